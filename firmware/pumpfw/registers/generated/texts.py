@@ -33,8 +33,9 @@ ALARM_ROWS = (
     (2, b"WATER TANK LOW", b"Warn crew, get water"),
     (1, b"PUMP RUNNING HOT", b"Flow or recirculate"),
     (0, b"WATER SENDER FAULT", b"Watch the tank gauge"),
+    (0, b"LINE SENSOR FAULT", b"Gate by its gauge"),
 )
-ALARM_BITS_BY_RANK = b"\0\1\2\3\4\31\5\6\7\24\10\11\25\26\27\12\13\32\14\15\23\16\17\20\33\21\30\22"
+ALARM_BITS_BY_RANK = b"\0\1\2\3\4\31\5\6\7\24\10\11\25\26\27\12\13\32\14\15\23\16\17\20\33\21\30\22\34"
 
 # By `advice_reason`
 REASON_TEXTS = (
@@ -53,4 +54,5 @@ REASON_TEXTS = (
     b"CHK INLET",
     b"USE CHART",
     b"ON TANK? HOLD ACK",
+    b"SET THE GATE FIRST",
 )
