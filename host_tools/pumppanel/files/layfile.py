@@ -13,7 +13,7 @@ from pumppanel.files.catalogue import Catalogue
 from pumppanel.files.fields import Table, choose, fold, located, quantity
 from pumppanel.files.parts import Hose
 from pumppanel_sim.hydraulics import Additive, Dose, Lay, Nozzle, PumpCurve, Section
-from pumppanel_sim.hydraulics.lay import MAX_SECTIONS
+from pumppanel_sim.hydraulics.lay import MAX_SECTIONS, OUTLETS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MAX_BYTES = 200_000
@@ -23,7 +23,7 @@ DOSE_KEYS = ("product", "concentration", *parts.ADDITIVE_KEYS)
 _TOP_KEYS = ("name", "catalogue", "water", "additive", "pump", "section")
 _SECTION_KEYS = (
     *("name", "from", "length", "hose", "pipe", *parts.HOSE_KEYS),
-    *("parallel", "rise", "appliance", "fittings_k", "expansion", "nozzle"),
+    *("parallel", "rise", "appliance", "fittings_k", "expansion", "nozzle", "outlet"),
 )
 
 
@@ -161,6 +161,7 @@ def _read_section(table: Table, names: dict[str, str], catalogue: Catalogue) -> 
         minor_k=hose.couplings.total_k(length_m) + table.number("fittings_k", 0, 1e6, default=0),
         expansion=table.boolean("expansion", default=False),
         nozzle=_read_nozzle(table, catalogue),
+        outlet=table.integer("outlet", 1, OUTLETS) if "outlet" in table else 0,
     )
     with located(table.where):  # the model's own checks, which span several fields
         return section(length_m=length_m, bore_m=hose.bore_m, friction=hose.friction)

@@ -9,6 +9,7 @@ from pumppanel_sim.hydraulics.nozzles import Nozzle
 from pumppanel_sim.hydraulics.water import LPM, area_m2, water_at
 
 MAX_SECTIONS = 200
+OUTLETS = 4
 _LEVEL_M = 0.02  # lets joined lines give one height in different units
 
 
@@ -21,7 +22,8 @@ class Section:
     no nozzle and no section after it, the end is open.
 
     `joins` names the other lines that end where `parent` does, as at a siamese. With
-    `appliance_above_m3s`, the appliance's allowance applies only above that flow.
+    `appliance_above_m3s`, the appliance's allowance applies only above that flow. `outlet` numbers
+    the discharge that a section at the pump is coupled to; 0 leaves that to `Lay.outlets`.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Section:
     nozzle: Nozzle | None = None
     joins: tuple[str, ...] = ()
     appliance_above_m3s: float = 0.0
+    outlet: int = 0
 
     def __post_init__(self) -> None:
         require("length", self.length_m, 0, 100_000, "m")
@@ -46,6 +49,9 @@ class Section:
         require("appliance", self.appliance_pa / 1000, 0, 10_000, "kPa")
         require("the loss coefficient", self.minor_k, 0, 1e12)
         require("the appliance's flow", self.appliance_above_m3s / LPM, 0, 100_000, "L/min")
+        require("outlet", self.outlet, 0, OUTLETS)
+        if self.outlet and self.parent is not None:
+            raise ValueError("only a section that starts at the pump has an outlet")
         if self.joins and (self.parent is None or len(set(self.feeders)) <= len(self.joins)):
             raise ValueError("joined lines must be two or more different sections")
         if self.joins and self.expansion:
@@ -75,10 +81,12 @@ class Lay:
     sections: tuple[Section, ...]
     temperature_c: float = 15.0
     dose: Dose | None = None
-    # Derived: the sections with each after all that feed it, the open ends' names, and the joins.
+    # Derived: the sections with each after all that feed it, the open ends' names, the joins,
+    # and the discharge of each section at the pump, by its name, until all four are taken.
     ordered: tuple[Section, ...] = field(init=False, repr=False, compare=False)
     open_ends: frozenset[str] = field(init=False, repr=False, compare=False)
     joined: tuple[Joined, ...] = field(init=False, repr=False, compare=False)
+    outlets: dict[str, int] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         water_at(self.temperature_c)
@@ -90,6 +98,7 @@ class Lay:
         object.__setattr__(self, "open_ends", frozenset(section.name for section in ends))
         joins = {frozenset(s.feeders): s for s in self.ordered if s.joins}
         object.__setattr__(self, "joined", tuple(map(self._lines_into, joins.values())))
+        object.__setattr__(self, "outlets", _outlets(self.sections))
         for section in ends:
             if not (section.length_m or section.minor_k):
                 raise ValueError(f"section {section.name!r} is open-ended, so it needs a length")
@@ -137,6 +146,18 @@ class Lay:
 
     def _fed(self, name: str) -> list[Section]:
         return [section for section in self.sections if name in section.feeders]
+
+
+def _outlets(sections: tuple[Section, ...]) -> dict[str, int]:
+    given: dict[int, str] = {}
+    for section in (s for s in sections if s.outlet):
+        if (first := given.setdefault(section.outlet, section.name)) != section.name:
+            raise ValueError(
+                f"sections {first!r} and {section.name!r} are both on outlet {section.outlet}"
+            )
+    free = (number for number in range(1, OUTLETS + 1) if number not in given)
+    numbers = {s.name: s.outlet or next(free, 0) for s in sections if s.parent is None}
+    return {name: number for name, number in numbers.items() if number}
 
 
 def _parents_first(sections: tuple[Section, ...]) -> tuple[Section, ...]:
