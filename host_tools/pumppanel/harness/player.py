@@ -20,12 +20,15 @@ from pumppanel.harness.rules import Rules
 from pumppanel.harness.scenario import Scenario
 from pumppanel.harness.signals import DISPLAY, DISPLAY_LINES, NoAnswer, View, is_polled
 from pumppanel.rigs.rig import Rig
+from pumppanel_sim.board.protocol import Event
 from pumppanel_sim.hydraulics import Lay
-from pumppanel_sim.pins import FRAMES_PER_S
+from pumppanel_sim.pins import FRAMES_PER_S, INJECTOR_ENABLE
 
 PORT_LAG = 15  # frames: sensors go out, and readings come back, a few requests apart
 _FETCH_EVERY = 5
 _RENEW_EVERY = 5
+_LONGEST_START = 3 * FRAMES_PER_S
+_STARTING = int(Event.STARTING)
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Player:
         self._broken: set[int] = set()
         self._renewal: dict[str, Value] = {}
         self._fetched_at = self._renewed_at = self._credited_at = -_FETCH_EVERY
+        self._starting = 0  # frames
         self._act()
         rig.observers.append(self._after_frame)
 
@@ -101,7 +105,7 @@ class Player:
         return Rules(self.rig, knows_lay, settings.get("dosing") == "on", scenario.waives, lays)
 
     def _after_frame(self, rig: Rig) -> None:
-        if self.finished:
+        if self.finished or self._waits_for_a_start():
             return
         frame = self.frame = self.frame + 1
         if frame <= self.scenario.frames:
@@ -123,6 +127,16 @@ class Player:
         self._act()
         if self._operator:
             self._obey(self._operator)
+
+    def _waits_for_a_start(self) -> bool:
+        """The scenario's clock stands while a board starts, so one file suits every target."""
+        outputs = self.rig.outputs
+        self._starting = self._starting + 1 if outputs.events & _STARTING else 0
+        if self._starting == _LONGEST_START:
+            self._fail("firmware", f"it takes over {_LONGEST_START / FRAMES_PER_S:g} s to start")
+        # The rules see the frame of the reset, and any in which the injector is driven.
+        quiet = not (outputs.pwm or outputs.level(INJECTOR_ENABLE))
+        return 1 < self._starting < _LONGEST_START and quiet
 
     def _obey(self, operator: Operator) -> None:
         """A bench valve that holds the flow leaves the operator nothing to do."""

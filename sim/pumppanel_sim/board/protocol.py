@@ -78,6 +78,7 @@ class Event(IntFlag):
     WATCHDOG = 2  # the watchdog ran out
     STOPPED = 4  # main.py is not running: it ended or raised
     FLASH = 8  # the flash was being erased or programmed
+    STARTING = 16  # the firmware has yet to arm its watchdog; the virtual board starts in no time
 
 
 class Timed(NamedTuple):

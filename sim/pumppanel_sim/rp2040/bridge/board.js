@@ -9,7 +9,7 @@ import { Uart } from './uart.js';
 // These follow pumppanel_sim.board.protocol. TYPE is the bridge's own: the bytes are for USB.
 const [CTRL_C, STALL, HANG, MEASURE_HEAP, TYPE] = [1, 3, 4, 5, 128];
 const [DISPLAY_MISSING, DISPLAY_HUNG, ECHO, SLOW_FLASH] = [1, 2, 4, 16];
-const [RESET, WATCHDOG, STOPPED, FLASH] = [1, 2, 4, 8];
+const [RESET, WATCHDOG, STOPPED, FLASH, STARTING] = [1, 2, 4, 8, 16];
 
 const [FRAME_US, ADC_SAMPLES] = [20000, 8];
 const WATCHDOG_TIMED_OUT = 1;
@@ -182,6 +182,7 @@ export class Board {
     this.integrateDrive();
     this.frameStartNs += FRAME_US * 1000;
     if (this.stopped) this.reply.events |= STOPPED;
+    else if (!this.chip.watchdog.enable) this.reply.events |= STARTING;
     const at = (state) =>
       this.chip.mcu.gpio.reduce((bits, pin) => bits | ((pin.value === state) << pin.index), 0);
     const levels = at(GPIOPinState.High);

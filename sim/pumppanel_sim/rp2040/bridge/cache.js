@@ -15,19 +15,20 @@ export class FlashCache {
     this.lines.fill(0);
   }
 
-  /** Note an access, which does nothing unless it is to the cached view of the flash. */
+  /** Note an access, and return the cycles for which it stalls the processor. */
   touch(address) {
-    if (address >> 24 !== 0x10) return;
+    if (address >> 24 !== 0x10) return 0;
     const { lines } = this;
     const line = address >> 3;
     const at = (line & (SETS - 1)) << 1;
-    if (lines[at] === line) return;
-    if (lines[at + 1] !== line) this.stalled += MISS_CYCLES;
+    if (lines[at] === line) return 0;
+    const stall = lines[at + 1] === line ? 0 : MISS_CYCLES;
     lines[at + 1] = lines[at];
     lines[at] = line;
+    return stall;
   }
 
-  /** The cycles that misses have cost since the last call. */
+  /** The cycles that misses have cost rp2040js since the last call. */
   drain() {
     const { stalled } = this;
     this.stalled = 0;
@@ -39,7 +40,7 @@ export class FlashCache {
     for (const name of ['readUint8', 'readUint16', 'readUint32']) {
       const read = core[name].bind(core);
       core[name] = (address) => {
-        this.touch(address);
+        this.stalled += this.touch(address);
         return read(address);
       };
     }

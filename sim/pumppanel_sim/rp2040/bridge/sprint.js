@@ -1,197 +1,194 @@
 // Runs ordinary Thumb instructions several times faster than rp2040js, at the same cycle counts.
 //
-// It touches only registers, RAM and flash, so nothing else can change while it runs. It stops
-// before anything else (a peripheral, an exception return, a rare instruction), and rp2040js takes
-// that step. Encodings: ARMv6-M Architecture Reference Manual, section A5.2.
+// It touches only registers, RAM, flash and the divider, so nothing else can change while it runs.
+// It stops before anything else (a peripheral, an exception return, a rare instruction), and
+// rp2040js takes that step. It is one function, so that the flags stay in the host's registers.
+// Encodings: ARMv6-M Architecture Reference Manual, section A5.2.
 
-const [FLASH_BASE, RAM_BASE] = [0x10000000, 0x20000000];
-const [SP, LR, PC] = [13, 14, 15];
-const [STR, STRH, STRB, LDRSB, LDR, LDRH, LDRB, LDRSH] = [0, 1, 2, 3, 4, 5, 6, 7];
-const ALIGNMENT = [3, 1, 0, 0, 3, 1, 0, 1];
+const [FLASH_PAGE, RAM_BASE, DIVIDER] = [0x10, 0x20000000, 0xd0000060 | 0];
+const SP = 13, LR = 14, PC = 15;
+const STR = 0, STRH = 1, STRB = 2, LDRSB = 3, LDR = 4, LDRH = 5, LDRB = 6, ADD = 8, DONE = 9;
+const ALIGNMENT = Uint8Array.of(3, 1, 0, 0, 3, 1, 0, 1);
 
 const countBits = (bits) => (bits ? (bits & 1) + countBits(bits >> 1) : 0);
 const BIT_COUNTS = Uint8Array.from({ length: 512 }, (_, bits) => countBits(bits));
 
+// For each condition, bit NZCV says whether it holds with those flags.
+const CONDITIONS = Uint16Array.of(
+  ...[0xf0f0, 0xcccc, 0xff00, 0xaaaa, 0x0c0c, 0xaa55, 0x0a05].flatMap((bits) => [bits, ~bits]),
+);
+
 /** Returns `sprint(budget)`, which runs until it has used that many cycles and gives the count. */
 export function sprinter(mcu, cache) {
-  const { core, sram, flash, flash16 } = mcu;
-  const r = new Int32Array(core.registers.buffer);
-  const [ram16, ram32] = [new Uint16Array(sram.buffer), new Int32Array(sram.buffer)];
-  const [flash32, rom16] = [new Int32Array(flash.buffer), new Uint16Array(mcu.bootrom.buffer)];
-  const inRam = (address, size) => address >= RAM_BASE && address + size <= RAM_BASE + sram.length;
-
-  function fetch(address) {
-    if (address >> 24 === FLASH_BASE >> 24) return flash16[(address - FLASH_BASE) >> 1];
-    if (inRam(address, 2)) return ram16[(address - RAM_BASE) >> 1];
-    return address >= 0 && address < 2 * rom16.length ? rom16[address >> 1] : 0xffff;
-  }
-
-  /** One load or store; false if it is not for plain memory. */
-  function transfer(kind, t, address) {
-    const ram = inRam(address, 4);
-    if (address & ALIGNMENT[kind]) return false;
-    if (!ram && (kind < LDRSB || address >> 24 !== FLASH_BASE >> 24)) return false;
-    const at = address & 0xffffff;
-    if (kind === LDR) r[t] = ram ? ram32[at >> 2] : flash32[at >> 2];
-    else if (kind === STR) ram32[at >> 2] = r[t];
-    else if (kind === LDRB) r[t] = ram ? sram[at] : flash[at];
-    else if (kind === LDRH) r[t] = ram ? ram16[at >> 1] : flash16[at >> 1];
-    else if (kind === STRB) sram[at] = r[t];
-    else if (kind === STRH) ram16[at >> 1] = r[t];
-    else if (kind === LDRSB) r[t] = ((ram ? sram[at] : flash[at]) << 24) >> 24;
-    else if (kind === LDRSH) r[t] = ((ram ? ram16[at >> 1] : flash16[at >> 1]) << 16) >> 16;
-    return true;
-  }
-
-  /** Load or store the low registers in `list`, and LR for its ninth bit. */
-  function transferList(load, list, address) {
-    for (let i = 0, at = (address - RAM_BASE) >> 2; list >> i; i++) {
-      if (!((list >> i) & 1)) continue;
-      if (load) r[i] = ram32[at++];
-      else ram32[at++] = r[i < 8 ? i : LR];
-    }
-  }
-
-  function logic(result) {
-    core.N = result < 0;
-    core.Z = result === 0;
-    return result;
-  }
-
-  function add(a, b, carry) {
-    const sum = (a + b + carry) | 0;
-    core.C = ((a & b) | ((a | b) & ~sum)) < 0;
-    core.V = ((a ^ sum) & (b ^ sum)) < 0;
-    return logic(sum);
-  }
-
-  /** LSL, LSR or ASR by 1 to 31. */
-  function shift(kind, value, by) {
-    core.C = ((value >> (kind ? by - 1 : 32 - by)) & 1) === 1;
-    return logic(kind === 0 ? value << by : kind === 1 ? (value >>> by) | 0 : value >> by);
-  }
-
-  /** Data processing between two low registers; false for the rare ones. */
-  function compute(operation, d, value) {
-    if (operation === 0) r[d] = logic(r[d] & value);
-    else if (operation === 1) r[d] = logic(r[d] ^ value);
-    else if (operation <= 4 && value > 0 && value < 32) r[d] = shift(operation - 2, r[d], value);
-    else if (operation === 5) r[d] = add(r[d], value, +core.C);
-    else if (operation === 6) r[d] = add(r[d], ~value, +core.C);
-    else if (operation === 8) logic(r[d] & value);
-    else if (operation === 9) r[d] = add(0, ~value, 1);
-    else if (operation === 10) add(r[d], ~value, 1);
-    else if (operation === 12) r[d] = logic(r[d] | value);
-    else if (operation === 13) r[d] = logic(Math.imul(r[d], value));
-    else if (operation === 14) r[d] = logic(r[d] & ~value);
-    else if (operation === 15) r[d] = logic(~value);
-    else return false;
-    return true;
-  }
+  const { core, sram, sio } = mcu;
+  const memory = {
+    registers: new Int32Array(core.registers.buffer),
+    ram16: new Uint16Array(sram.buffer),
+    ram32: new Int32Array(sram.buffer),
+    flash16: mcu.flash16,
+    flash32: new Int32Array(mcu.flash.buffer),
+    rom16: new Uint16Array(mcu.bootrom.buffer),
+  };
 
   return function sprint(budget) {
-    let [pc, cycles] = [r[PC] & ~1, 0];
+    const { registers: r, ram16, ram32, flash16, flash32, rom16 } = memory;
+    const ramBytes = sram.length;
+    if (core.N && core.Z) return 0; // no result has both
+    let result = core.N ? -1 : core.Z ? 0 : 1; // stands for N and Z
+    let carry = core.C ? 1 : 0, overflow = core.V ? 1 : 0;
+    let pc = r[PC] & ~1, cycles = 0, line = 0;
     running: while (cycles < budget) {
-      const op = fetch(pc);
-      const d = op & 7, n = (op >> 3) & 7, m = (op >> 6) & 7, high = (op >> 8) & 7;
-      const imm5 = (op >> 6) & 31, imm8 = op & 0xff;
-      let next = pc + 2, cost = 1, kind = -1, t = d, address = 0;
+      const code = pc >> 24 === FLASH_PAGE ? flash16 : pc >> 24 === RAM_BASE >> 24 ? ram16 : rom16;
+      const place = (code === rom16 ? pc >>> 0 : pc & 0xffffff) >>> 1;
+      if (place + 1 >= code.length) break;
+      const op = code[place], d = op & 7, n = (op >> 3) & 7, high = (op >> 8) & 7;
+      // An addition, a load or a store is finished below: of `a` and `b` to `t`, or at `a`.
+      let next = pc + 2, cost = 1, kind = DONE, t = d, a = 0, b = 0, carryIn = 0;
       switch (op >> 11) {
-        case 0: r[d] = imm5 ? shift(0, r[n], imm5) : logic(r[n]); break;
-        case 1: case 2:
-          if (!imm5) break running;
-          r[d] = shift(op >> 11, r[n], imm5);
-          break;
-        case 3: { // ADDS and SUBS, of a register or three bits
-          const value = op & 0x400 ? m : r[m];
-          r[d] = op & 0x200 ? add(r[n], ~value, 1) : add(r[n], value, 0);
+        case 0: case 1: case 2: { // LSLS, LSRS and ASRS by five bits
+          const by = (op >> 6) & 31, value = r[n];
+          if (op >> 11 && !by) break running;
+          if (by) carry = (value >> (op >> 11 ? by - 1 : 32 - by)) & 1;
+          r[d] = result = op >> 11 === 0 ? value << by : op >> 11 === 1 ? (value >>> by) | 0 : value >> by;
           break;
         }
-        case 4: r[high] = logic(imm8); break;
-        case 5: add(r[high], ~imm8, 1); break;
-        case 6: r[high] = add(r[high], imm8, 0); break;
-        case 7: r[high] = add(r[high], ~imm8, 1); break;
-        case 8: { // data processing; then ADD, CMP, MOV, BX and BLX of any register
-          const to = d | ((op >> 4) & 8), from = (op >> 3) & 15, value = r[from];
-          if (high < 4) { if (!compute((op >> 6) & 15, d, r[n])) break running; }
-          else if (from === PC || (high !== 7 && to === SP)) break running;
-          else if (high === 7 || (high === 6 && to === PC)) {
-            if (value < 0) break running;
-            if (high === 7 && op & 0x80) r[LR] = next | 1;
-            next = value & ~1;
-            cost = 2;
+        case 3: // ADDS and SUBS, of a register or three bits
+          kind = ADD; a = r[n]; carryIn = (op >> 9) & 1;
+          b = (op & 0x400 ? (op >> 6) & 7 : r[(op >> 6) & 7]) ^ -carryIn;
+          break;
+        case 4: r[high] = result = op & 0xff; break;
+        case 5: kind = ADD; t = -1; a = r[high]; b = ~(op & 0xff); carryIn = 1; break;
+        case 6: kind = ADD; t = high; a = r[high]; b = op & 0xff; break;
+        case 7: kind = ADD; t = high; a = r[high]; b = ~(op & 0xff); carryIn = 1; break;
+        case 8:
+          if (high < 4) { // data processing
+            const operation = (op >> 6) & 15;
+            a = r[d]; b = r[n];
+            switch (operation) {
+              case 0: r[d] = result = a & b; break;
+              case 1: r[d] = result = a ^ b; break;
+              case 2: case 3: case 4:
+                if (b <= 0 || b >= 32) break running;
+                carry = (a >> (operation === 2 ? 32 - b : b - 1)) & 1;
+                r[d] = result = operation === 2 ? a << b : operation === 3 ? (a >>> b) | 0 : a >> b;
+                break;
+              case 5: kind = ADD; carryIn = carry; break;
+              case 6: kind = ADD; b = ~b; carryIn = carry; break;
+              case 8: result = a & b; break;
+              case 9: kind = ADD; a = 0; b = ~b; carryIn = 1; break;
+              case 10: kind = ADD; t = -1; b = ~b; carryIn = 1; break;
+              case 12: r[d] = result = a | b; break;
+              case 13: r[d] = result = Math.imul(a, b); break;
+              case 14: r[d] = result = a & ~b; break;
+              case 15: r[d] = result = ~b; break;
+              default: break running;
+            }
+          } else { // ADD, CMP, MOV, BX and BLX of any register
+            const to = d | ((op >> 4) & 8), from = (op >> 3) & 15, value = r[from];
+            if (from === PC || (high !== 7 && to === SP)) break running;
+            if (high === 7 || (high === 6 && to === PC)) {
+              if (value < 0) break running;
+              if (high === 7 && op & 0x80) r[LR] = next | 1;
+              next = value & ~1;
+              cost = 2;
+            }
+            else if (to === PC) break running;
+            else if (high === 5) { kind = ADD; t = -1; a = r[to]; b = ~value; carryIn = 1; }
+            else r[to] = high === 4 ? r[to] + value : value;
           }
-          else if (to === PC) break running;
-          else if (high === 5) add(r[to], ~value, 1);
-          else r[to] = high === 4 ? r[to] + value : value;
           break;
-        }
-        case 9: kind = LDR; t = high; address = ((pc + 4) & ~3) + 4 * imm8; break;
-        case 10: case 11: kind = (op >> 9) & 7; address = (r[n] + r[m]) | 0; break;
-        case 12: case 13: kind = op & 0x800 ? LDR : STR; address = (r[n] + 4 * imm5) | 0; break;
-        case 14: case 15: kind = op & 0x800 ? LDRB : STRB; address = (r[n] + imm5) | 0; break;
-        case 16: case 17: kind = op & 0x800 ? LDRH : STRH; address = (r[n] + 2 * imm5) | 0; break;
-        case 18: kind = STR; t = high; address = r[SP] + 4 * imm8; break;
-        case 19: kind = LDR; t = high; address = r[SP] + 4 * imm8; break;
-        case 21: r[high] = r[SP] + 4 * imm8; break;
-        case 22: { // ADD and SUB of SP, the extensions, PUSH
-          const size = 4 * BIT_COUNTS[op & 0x1ff], unused = op & 0x40 ? 24 : 16;
-          if (high === 0) r[SP] += op & 0x80 ? -4 * (op & 0x7f) : 4 * imm8;
-          else if (high === 2 && op & 0x80) r[d] = (r[n] << unused) >>> unused;
-          else if (high === 2) r[d] = (r[n] << unused) >> unused;
-          else if (high >> 1 === 2 && inRam(r[SP] - size, size)) {
-            transferList(false, op & 0x1ff, (r[SP] -= size));
-            cost += BIT_COUNTS[imm8];
-          } else break running;
-          break;
-        }
-        case 23: { // POP
-          const size = 4 * BIT_COUNTS[op & 0x1ff];
-          if (high >> 1 !== 2 || !inRam(r[SP], size)) break running;
-          if (op & 0x100) {
-            next = ram32[(r[SP] - RAM_BASE + size - 4) >> 2] & ~1;
-            if (next < 0) break running;
-            cost += 2;
+        case 9: kind = LDR; t = high; a = (((pc + 4) & ~3) + 4 * (op & 0xff)) | 0; break;
+        case 10: case 11: kind = (op >> 9) & 7; a = (r[n] + r[(op >> 6) & 7]) | 0; break;
+        case 12: case 13: kind = op & 0x800 ? LDR : STR; a = (r[n] + ((op >> 4) & 124)) | 0; break;
+        case 14: case 15: kind = op & 0x800 ? LDRB : STRB; a = (r[n] + ((op >> 6) & 31)) | 0; break;
+        case 16: case 17: kind = op & 0x800 ? LDRH : STRH; a = (r[n] + ((op >> 5) & 62)) | 0; break;
+        case 18: case 19: kind = op & 0x800 ? LDR : STR; t = high; a = (r[SP] + 4 * (op & 0xff)) | 0; break;
+        case 21: r[high] = r[SP] + 4 * (op & 0xff); break;
+        case 22: case 23: case 24: case 25: {
+          const stack = op >> 11 < 24, load = op & 0x800, unused = op & 0x40 ? 24 : 16;
+          if (stack && high >> 1 !== 2) { // ADD and SUB of SP, and the extensions
+            if (load || high & 5) break running;
+            if (high === 0) r[SP] += op & 0x80 ? -4 * (op & 0x7f) : 4 * (op & 0x7f);
+            else r[d] = op & 0x80 ? (r[n] << unused) >>> unused : (r[n] << unused) >> unused;
+            break;
           }
-          transferList(true, imm8, r[SP]);
-          r[SP] += size;
-          cost += BIT_COUNTS[imm8];
+          // PUSH, POP, STM and LDM
+          const size = 4 * BIT_COUNTS[op & (stack ? 0x1ff : 0xff)];
+          const first = !stack ? r[high] : load ? r[SP] : r[SP] - size;
+          if (first & 3 || first < RAM_BASE || first - RAM_BASE + size > ramBytes) break running;
+          let at = (first - RAM_BASE) >> 2;
+          if (stack && op & 0x100) {
+            const last = at + (size >> 2) - 1;
+            if (!load) ram32[last] = r[LR];
+            else if (ram32[last] < 0) break running;
+            else { next = ram32[last] & ~1; cost += 2; }
+          }
+          for (let list = op & 0xff; list; list &= list - 1, cost++) {
+            const each = 31 - Math.clz32(list & -list);
+            if (load) r[each] = ram32[at++];
+            else ram32[at++] = r[each];
+          }
+          if (stack) r[SP] = load ? first + size : first;
+          else if (!((op >> high) & 1)) r[high] = first + size;
           break;
         }
-        case 24: case 25: { // STM and LDM
-          const first = r[high], size = 4 * BIT_COUNTS[imm8];
-          if (first & 3 || !inRam(first, size)) break running;
-          transferList(op & 0x800, imm8, first);
-          if (!((imm8 >> high) & 1)) r[high] = first + size;
-          cost += BIT_COUNTS[imm8];
-          break;
-        }
-        case 26: case 27: // B with a condition
+        case 26: case 27: { // B with a condition
           if ((op & 0xe00) === 0xe00) break running;
-          if (core.checkCondition((op >> 8) & 15)) { next += 2 + ((op << 24) >> 23); cost = 2; }
-          break;
-        case 28: next += 2 + ((op << 21) >> 20); cost = 2; break;
-        case 30: { // BL, within the 4 MB for which both J bits are set
-          const second = fetch(next);
-          if (second >> 11 !== 31) break running;
-          r[LR] = (pc + 4) | 1;
-          next += 2 + ((op << 21) >> 9) + 2 * (second & 0x7ff);
-          cost = 3;
+          const flags = (result < 0 ? 8 : result ? 0 : 4) | (carry << 1) | overflow;
+          if ((CONDITIONS[(op >> 8) & 15] >> flags) & 1) { next += 2 + ((op << 24) >> 23); cost = 2; }
           break;
         }
+        case 28: next += 2 + ((op << 21) >> 20); cost = 2; break;
+        case 30: // BL, within the 4 MB for which both J bits are set
+          if (code[place + 1] >> 11 !== 31) break running;
+          r[LR] = (pc + 4) | 1;
+          next += 2 + ((op << 21) >> 9) + 2 * (code[place + 1] & 0x7ff);
+          cost = 3;
+          a = pc + 2;
+          break;
         default: break running;
       }
-      if (kind >= 0) {
-        if (!transfer(kind, t, address)) break;
+      let read = op >> 11 === 30; // from the flash at `a`, if that is where it lies
+      if (kind === ADD) {
+        result = (a + b + carryIn) | 0;
+        carry = ((a & b) | ((a | b) & ~result)) >>> 31;
+        overflow = ((a ^ result) & (b ^ result)) >>> 31;
+        if (t >= 0) r[t] = result;
+      } else if (kind !== DONE) {
+        const at = a & 0xffffff, ram = a >> 24 === RAM_BASE >> 24 && at + 4 <= ramBytes;
+        if (a & ALIGNMENT[kind]) break;
         cost = 2;
+        if (kind >= LDRSB && (ram || a >> 24 === FLASH_PAGE)) {
+          const word = (ram ? ram32[at >> 2] : flash32[at >> 2]) >> ((at & 3) << 3);
+          r[t] = kind === LDR ? word : kind === LDRB ? word & 0xff : kind === LDRH ? word & 0xffff
+            : kind === LDRSB ? (word << 24) >> 24 : (word << 16) >> 16;
+          read = !ram;
+        } else if (ram) {
+          if (kind === STR) ram32[at >> 2] = r[t];
+          else if (kind === STRH) ram16[at >> 1] = r[t];
+          else sram[at] = r[t];
+        } else if ((a & ~31) === DIVIDER && (kind === LDR || kind === STR)) {
+          if (kind === LDR) r[t] = sio.readUint32(at);
+          else sio.writeUint32(at, r[t] >>> 0);
+          cost = 1;
+        } else break;
       }
-      cache.touch(pc); // only now, since rp2040js fetches whatever is left to it
-      if (kind >= 0) cache.touch(address);
-      else if (op >> 11 === 30) cache.touch(pc + 2);
-      pc = next;
-      cycles += cost + cache.drain();
+      if (pc >> 3 !== line) { // only now, since rp2040js fetches whatever is left to it
+        line = pc >> 3;
+        cost += cache.touch(pc);
+      }
+      if (read) {
+        line = 0;
+        cost += cache.touch(a);
+      }
+      pc = next | 0;
+      cycles += cost;
     }
     r[PC] = pc;
+    core.N = result < 0;
+    core.Z = result === 0;
+    core.C = carry === 1;
+    core.V = overflow === 1;
     core.cycles += cycles;
     return cycles;
   };
