@@ -74,4 +74,10 @@ INPUTS: "tuple[tuple[Any, ...], ...]" = (
 # index, address, SDA, SCL, channels, conversions a tick
 CONVERTERS: "tuple[tuple[Any, ...], ...]" = ()
 # address, least, most, default
-SETTINGS: "tuple[tuple[Any, ...], ...]" = ((98, 2, 2, 2),)
+SETTINGS: "tuple[tuple[Any, ...], ...]" = (
+    (192, 2, 2, 2),
+    (195, 2, 2, 2),
+    (198, 2, 2, 2),
+    (201, 2, 2, 2),
+    (98, 2, 2, 2),
+)

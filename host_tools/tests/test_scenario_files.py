@@ -6,6 +6,7 @@ from pumppanel.errors import InputError
 from pumppanel.harness import scenario
 
 LINE = 'lay = "preconnect"\n'
+MANIFOLD = 'lay = "manifold"\n'
 
 
 def load(tmp_path, text, encoding="utf-8"):
@@ -67,6 +68,15 @@ def test_the_units_are_those_of_the_board_or_the_files(tmp_path, text, truck, sy
     assert load(tmp_path, f'config = "truck.toml"\n{text}').system == system
 
 
+@pytest.mark.parametrize("rig", ["", "rig.current_loops = true"])
+def test_a_truck_file_fits_its_line_transducers(tmp_path, rig):
+    (tmp_path / "truck.toml").write_text('[line_transducers]\noutlet2_signal = "current"')
+    found = load(tmp_path, f'config = "truck.toml"\n{rig}')
+    assert (found.needs, found.fitted) == (["pins"], ("converter2",))
+    assert found.rig.line_transducers
+    assert found.rig.current_loops or found.rig.outlet_loops == (2,)
+
+
 def test_needs_are_known_before_the_run(tmp_path):
     text = """event = [{ at = "1 s", power = "cut" }, { at = "5 s", inject = "ctrl-c" }]
         expect = [{ pin = "lamp", is = "off" }, { display = "PUMP" }]"""
@@ -99,6 +109,10 @@ def test_needs_are_known_before_the_run(tmp_path):
         ('[[event]]\nat = "1 s"\nrefill = true\nhold = "1 s"', "hold: belongs with press"),
         (LINE + '[[event]]\nat = "1 s"\nvalve = { atack = "0 %" }', "did you mean attack"),
         (LINE + '[[event]]\nat = "1 s"\nflow = "1 L/min"\nthrottle = "5 %"', "only one of"),
+        (LINE + 'event = [{ at = "1 s", fault = "hose-kink", on = "atack" }]', "mean attack"),
+        (LINE + 'event = [{ at = "1 s", fault = "tach-lost", on = "attack" }]', "on: belongs"),
+        ('event = [{ at = "1 s", gate = { attack = "5 %" } }]', "gate: needs a lay"),
+        (MANIFOLD + 'event = [{ at = "1 s", gate = { left = "5 %" } }]', "left: does not start"),
         ('[[expect]]\nis = "on"', "give one of truth"),
         ('[[expect]]\nregister = "flow"', "give one of is"),
         ('[[expect]]\nregister = "flow"\nis = 400', "has no unit"),

@@ -69,12 +69,12 @@ class Analog:
         state, at = self._state, _ROWS
         state[_RATIOMETRIC] = 0
         for source, address, setting, voltage_gain, current_gain in board.INPUTS:
-            signal = self._settings[setting] if setting else int(not voltage_gain)
+            signal = self._settings[setting]
             if signal != regs.TEMPERATURE_SIGNAL_NONE:
                 state[at + _SOURCE], state[at + _ADDRESS] = source, address
                 state[at + _GAIN_Q14] = current_gain if signal else voltage_gain
                 state[at + _VOLTAGE] = not signal
-                state[_RATIOMETRIC] |= bool(setting) and not signal
+                state[_RATIOMETRIC] |= not signal
                 at += _ROW
         state[_END], state[at + _SOURCE] = at, board.SUPPLY_SOURCE
 

@@ -20,6 +20,7 @@ from pumppanel_sim.wiring import (
 MODULE = "pumpfw/board"
 SIGNAL_SETTINGS = {
     **{name: f"{name}_signal" for name in ("suction", "discharge", "temperature")},
+    **{name: f"outlet{number}_signal" for number, name in enumerate(SPARES[:4], 1)},
     "spare5": "water_signal",
 }
 """By analog input, the setting that says what its sensor gives."""
@@ -65,9 +66,9 @@ def _source(each: Input) -> int:
 
 def _inputs(board: Wiring) -> Iterator[tuple[int, ...]]:
     for name, each in board.sensors.items():
-        setting = REGISTERS.get(SIGNAL_SETTINGS.get(name, ""))
+        setting = REGISTERS[SIGNAL_SETTINGS[name]]
         scales = each.volts / _STANDARD.volts, each.milliamps / _STANDARD.milliamps
-        place = _source(each), REGISTERS[f"{name}_raw"].address, setting.address if setting else 0
+        place = _source(each), REGISTERS[f"{name}_raw"].address, setting.address
         yield *place, *(round(16_384 * scale) for scale in scales)
 
 

@@ -1,5 +1,6 @@
 """The [rig] table and the [[event]] tables of a scenario, read into timed actions."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from pumppanel.files.fields import Table, choose, fold, located
 from pumppanel_sim.hydraulics import Lay
 from pumppanel_sim.pins import BUTTONS, FRAME_S
 from pumppanel_sim.plant import FAULTS, RigParameters
+from pumppanel_sim.plant.parameters import OUTLETS
 from pumppanel_sim.wiring import PARTS
 
 # key: (field of RigParameters, its unit). A ratio is written in % and held as a fraction.
@@ -34,6 +36,8 @@ RIG_KEYS = {
     "hose_friction": ("hose_friction", "ratio"),
     "nozzle_flow": ("nozzle_flow", "ratio"),
     "empty_hose": ("empty_hose", "boolean"),
+    "line_transducers": ("line_transducers", "boolean"),
+    "outlet_k": ("outlet_k", "number"),
     "meter_k": ("meter_pulses_per_l", "1/L"),
     "meter_droop": ("meter_droop", "ratio"),
     "meter_jitter": ("meter_jitter", "ratio"),
@@ -77,14 +81,22 @@ _WORDS = {
     "inject": ("exception", "ctrl-c", "hang", "corrupt-settings", "full-flash"),
 }
 _ACTION_KEYS = (
-    *("lay", "flow", "throttle", "valve", "fault", "clear", "refill", "press", "write", "stall"),
+    *("lay", "flow", "throttle", "valve", "gate"),
+    *("fault", "clear", "refill", "press", "write", "stall"),
     *_WORDS,
     *RIG_KEYS,
 )
-EVENT_KEYS = ("at", "over", "hold", "refused", *_ACTION_KEYS)
+EVENT_KEYS = ("at", "over", "hold", "refused", "on", *_ACTION_KEYS)
 _NEEDS = {"jumper": "service", "host": "service", "power": "power", "stall": "stall"}
 _SHORTEST_ON_A_PORT = 5  # frames; the test registers would stretch a shorter press
-_RAMPED = ("flow", "throttle", "valve", "rig")
+_RAMPED = ("flow", "throttle", "valve", "gate", "rig")
+_PLACES = {"hose-burst": "burst_section", "hose-kink": "kink_section"}
+_ONLY_AT_PINS = re.compile(r"sensor.supply|converter|fram-|water-sender|outlet\d")
+_PART_OF = {
+    "temperature": "thermometer",
+    "water": "converter1",
+    **{f"outlet{number}": "converter2" for number in OUTLETS},
+}
 _WRITABLE = [name for name, entry in REGISTERS.items() if entry.space == "holding"]
 
 
@@ -107,9 +119,7 @@ class Action:
             return "pins"
         if self.kind == "fault" and self.name.startswith("display-"):
             return "display"
-        if self.name.startswith(
-            ("sensor-supply", "sensor_supply", "converter", "fram-", "water-sender")
-        ):
+        if self.kind in ("fault", "clear", "rig") and _ONLY_AT_PINS.match(self.name):
             return "" if self.kind == "clear" else "pins"
         if self.kind == "write" and any(REGISTERS[n].access == "service" for n in self.value):
             return "service"
@@ -127,10 +137,8 @@ class Action:
 
 def part_of_fault(fault: str) -> str:
     """The part that a board must have for this fault to happen, if there is one."""
-    subject = (
-        fault.partition("-")[0].replace("temperature", "thermometer").replace("water", "converter1")
-    )
-    return subject if subject in PARTS else ""
+    subject = fault.partition("-")[0]
+    return subject if subject in PARTS else _PART_OF.get(subject, "")
 
 
 def read_frames(table: Table, key: str, low: str = "0 s", default: str | None = None) -> int:
@@ -209,9 +217,11 @@ class EventReader:
             found = [*self._water(table, frame), *self._upsets(table, frame)]
             if ramp := read_frames(table, "over", default="0 s"):
                 if not any(action.kind in _RAMPED for action in found):
-                    raise table.error("over", "belongs with a flow, throttle, valve or rig value")
+                    raise table.error(
+                        "over", "belongs with a flow, throttle, valve, gate or rig value"
+                    )
                 found = [replace(a, ramp_frames=ramp) if a.kind in _RAMPED else a for a in found]
-            actions += found
+            actions += [*self._places(table, frame), *found]
         return sorted(actions, key=lambda action: action.frame)
 
     def _water(self, table: Table, frame: int) -> Iterator[Action]:
@@ -222,7 +232,7 @@ class EventReader:
         if "flow" in table:
             flow_m3s = table.quantity("flow", "flow", "0 L/min", "20000 L/min")
             yield Action(frame, "flow", value=min(round(flow_m3s * 60_000, 9), 20_000))
-        for key in ("throttle", "valve", "operator"):
+        for key in ("throttle", "valve", "gate", "on", "operator"):
             if key in table and not self._lay:
                 raise table.error(key, 'needs a lay; give lay = "FILE" at the top')
         if "throttle" in table:
@@ -230,10 +240,29 @@ class EventReader:
         if "valve" in table and self._lay:
             valves = table.table("valve", [section.name for section in self._lay.sections])
             yield from (Action(frame, "valve", name, _share(valves, name)) for name in valves)
+        if "gate" in table and self._lay:
+            gates = table.table("gate", [section.name for section in self._lay.sections])
+            for name in gates:
+                if self._lay.section(name).parent is not None:
+                    raise gates.error(name, "does not start at the pump; move it with valve")
+                yield Action(frame, "gate", name, _share(gates, name))
         self._rig = read_rig(table, self._rig)
         for key, (name, _) in RIG_KEYS.items():
             if key in table:
                 yield Action(frame, "rig", name, getattr(self._rig, name))
+
+    def _places(self, table: Table, frame: int) -> Iterator[Action]:
+        """Moves a burst or a kink to the section that `on` names, or back to the first."""
+        fields = [_PLACES[name] for name in read_names(table, "fault", FAULTS) if name in _PLACES]
+        section = None
+        if "on" in table and self._lay:
+            if not fields:
+                raise table.error("on", f"belongs with the fault {' or '.join(_PLACES)}")
+            section = table.choice("on", [each.name for each in self._lay.sections])
+        for name in fields:
+            if getattr(self._rig, name) != section:
+                self._rig = replace(self._rig, **{name: section})  # type: ignore[arg-type]
+                yield Action(frame, "rig", name, section)
 
     def _upsets(self, table: Table, frame: int) -> Iterator[Action]:
         cleared = read_names(table, "clear", [*FAULTS, "all"])

@@ -64,8 +64,8 @@ def prepared(rig: Rig, settings: Mapping[str, Value]) -> Iterator[None]:
     device, factory = rig.device, factory_settings(rig.wiring)
     wanted = factory | {name: value for name, value in settings.items() if name in STORED}
     for name, each in rig.wiring.sensors.items():  # the rig has changed the sensor to match
-        if wanted.get(f"{name}_signal") == "voltage" and not each.volts:
-            wanted[f"{name}_signal"] = "current"
+        if wanted[setting := constants.SIGNAL_SETTINGS[name]] == "voltage" and not each.volts:
+            wanted[setting] = "current"
     if "lockstep" in rig.capabilities:
         _fit(rig, factory, wanted)
         device.command("refill")

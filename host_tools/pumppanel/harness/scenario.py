@@ -16,7 +16,7 @@ from pumppanel.files.units import System, system_of
 from pumppanel.harness import events, expectations, rules, signals
 from pumppanel.harness.events import Action
 from pumppanel.harness.expectations import Expectation
-from pumppanel.rigs.truck import rig_for
+from pumppanel.rigs.truck import has_line_transducers, rig_for
 from pumppanel_sim.hydraulics import ADDITIVES, Dose, Lay
 from pumppanel_sim.plant import RIGS, Plant, RigParameters
 from pumppanel_sim.wiring import PARTS, Wiring
@@ -68,6 +68,7 @@ class Scenario:
     def needs(self) -> list[str]:
         """The capabilities that a target must have."""
         needs = {action.needs for action in self.actions if action.needs}
+        needs |= {"pins"} if has_line_transducers(self.settings) else set()
         return sorted(needs.union(*(each.subject.needs for each in self.expectations)))
 
     def shown_in(self, system: System) -> "Scenario":
@@ -98,6 +99,7 @@ def _read_rig(top: Table, truck: Settings, lay: Lay | None) -> RigParameters:
     """
     table = top.table("rig", ("base", *events.RIG_KEYS))
     base = RIGS[table.choice("base", RIGS, "reference")]
+    base = replace(base, line_transducers=has_line_transducers(truck))
     overruled = [names for key, names in _OVERRULES.items() if key in table]
     followed = {k: v for k, v in truck.items() if not any(fnmatch(k, n) for n in overruled)}
     with located(f"{top.where}: config"):
@@ -176,6 +178,8 @@ def _read(top: Table, path: Path) -> Scenario:
     fitted = {*events.read_names(top, "fitted", PARTS), *(a.part for a in actions if a.part)}
     if settings.get("temperature_signal", "none") != "none":
         fitted.add("thermometer")
+    if has_line_transducers(settings):
+        fitted.add("converter2")
     return Scenario(
         path=path,
         title=top.text("title", default=""),

@@ -110,24 +110,41 @@ def _section_flow(section: str) -> Signal:
     return Signal(f"true {section}.flow", read, "L/min")
 
 
+def _gauge(section: str) -> Signal:
+    name = f"true {section}.gauge"
+    return Signal(name, lambda v: v.rig.plant.truth.line_kpa.get(section), "kPa")
+
+
+def _share(section: str) -> Signal:
+    name = f"true {section}.share"
+    return Signal(name, lambda v: _percent(nozzle_shares(v.rig.plant).get(section)), "%")
+
+
 def weakest_nozzle_kpa(rig: Rig) -> float | None:
-    return min(rig.plant.truth.nozzle_kpa.values(), default=None)
+    pressures = rig.plant.truth.nozzle_kpa.items()
+    return min((kpa for name, kpa in pressures if name not in rig.plant.cut_off), default=None)
+
+
+def nozzle_shares(plant: Plant) -> dict[str, float]:
+    """Each open nozzle's pressure over its rating; an automatic's flow over the flow wanted."""
+    truth, shares = plant.truth, {}
+    results = truth.solution.sections if truth.solution else {}
+    shut: set[str] = set()
+    for section in plant.lay.ordered if plant.lay else ():
+        name, nozzle = section.name, section.nozzle
+        fed = not shut.issuperset(section.feeders) if section.feeders else plant.gates.get(name, 1)
+        if not fed or not plant.valves.get(name, 1.0):
+            shut.add(name)
+        elif nozzle and nozzle.coefficient:
+            shares[name] = 1000 * truth.nozzle_kpa.get(name, 0.0) / nozzle.rated_pa
+            if nozzle.range_m3s and shares[name]:
+                shares[name] = results[name].outlet_m3s / nozzle.rated_m3s
+    return shares
 
 
 def nozzle_share(plant: Plant) -> float | None:
-    """The pressure of the weakest open nozzle, as a share of its rating."""
-    if not plant.lay:
-        return None
-    shut: set[str] = set()
-    shares = []
-    for section in plant.lay.ordered:
-        fed = not section.feeders or not shut.issuperset(section.feeders)
-        if not fed or not plant.valves.get(section.name, 1.0):
-            shut.add(section.name)
-        elif section.nozzle and section.nozzle.coefficient:
-            kpa = plant.truth.nozzle_kpa.get(section.name, 0.0)
-            shares.append(1000 * kpa / section.nozzle.rated_pa)
-    return min(shares, default=None)
+    """That of the weakest open nozzle."""
+    return min(nozzle_shares(plant).values(), default=None)
 
 
 def flow_doubt(plant: Plant) -> float:
@@ -181,6 +198,8 @@ def truths(lays: Collection[Lay]) -> dict[str, Signal]:
     """The plant's signals by name, with those of each section of these lays."""
     sections = [section for lay in lays for section in lay.sections]
     own = [_nozzle(section.name) for section in sections if section.nozzle]
+    own += [_share(section.name) for section in sections if section.nozzle]
+    own += [_gauge(section.name) for section in sections if section.parent is None]
     own += [_section_flow(section.name) for section in sections]
     return {signal.name.removeprefix("true "): signal for signal in (*_TRUTHS, *own)}
 

@@ -15,6 +15,7 @@ from pumppanel.errors import DeviceError
 from pumppanel_sim.board.protocol import Outputs
 from pumppanel_sim.pins import FRAME_S, FRAMES_PER_S, Signals
 from pumppanel_sim.plant import Plant
+from pumppanel_sim.plant.parameters import OUTLETS
 from pumppanel_sim.wiring import PICO, Wiring
 
 POLLED_WORDS = REGISTERS["advice_change"].address + 1
@@ -78,6 +79,8 @@ class Rig(ABC):
         inputs = wiring.sensors.items()
         if loops := {f"{k}_loop": True for k, each in inputs if k in _SENSORS and not each.volts}:
             plant.change(**loops)
+        if outlets := [n for n in OUTLETS for k, e in inputs if k == f"spare{n}" and not e.volts]:
+            plant.change(outlet_loops=(*plant.parameters.outlet_loops, *outlets))
         self.frames = 0
         self.observers: list[Callable[[Rig], None]] = []
         """Called after every frame. They may change the plant, but must not use `device`."""

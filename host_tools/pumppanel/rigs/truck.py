@@ -7,6 +7,7 @@ from typing import Any
 from pumppanel.client.registers import REGISTERS, Value
 from pumppanel.errors import InputError
 from pumppanel_sim.plant import REFERENCE, RigParameters
+from pumppanel_sim.plant.parameters import OUTLETS
 
 # setting: (field of RigParameters, the field's value for one unit of the setting)
 _DIRECT = {
@@ -49,6 +50,15 @@ def rig_for(settings: Mapping[str, Value], base: RigParameters = REFERENCE) -> R
             span = 100 / _number(settings, f"{sensor}_span")
             changes[f"{sensor}_span"] = span
             changes[f"{sensor}_zero_kpa"] = -span * _number(settings, f"{sensor}_zero")
+    if has_line_transducers(settings):
+        changes |= {
+            "line_transducers": True,
+            "outlet_loops": tuple(
+                n for n in OUTLETS if settings.get(f"outlet{n}_signal") == "current"
+            ),
+            "outlet_max_kpa": tuple(_number(settings, f"outlet{n}_max") for n in OUTLETS),
+            "outlet_zero_kpa": tuple(-_number(settings, f"outlet{n}_zero") for n in OUTLETS),
+        }
     if any(name.startswith("meter") for name in settings):
         changes["meter_pulses_per_l"], changes["meter_droop"] = _meter(settings)
     if {"injector_speed", "injector_k"} & settings.keys():
@@ -61,6 +71,10 @@ def rig_for(settings: Mapping[str, Value], base: RigParameters = REFERENCE) -> R
         raise InputError(
             f"these settings describe no truck that can be simulated: {error}"
         ) from None
+
+
+def has_line_transducers(settings: Mapping[str, Value]) -> bool:
+    return any(settings.get(f"outlet{number}_signal", "none") != "none" for number in OUTLETS)
 
 
 def _number(settings: Mapping[str, Value], name: str) -> float:

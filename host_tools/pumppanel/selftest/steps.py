@@ -13,7 +13,6 @@ from pumppanel.client.device import Device
 from pumppanel.client.registers import WRAP
 from pumppanel.config import board as settings
 from pumppanel.selftest.builder import Builder
-from pumppanel_sim.plant import FAULTS
 from pumppanel_sim.wiring import BUTTONS, CONVERTERS, Wiring
 
 MOST_TICK_MS = 4.0
@@ -134,10 +133,10 @@ class Selftest:
             if name not in live:
                 yield self._dead(name)
                 continue
-            cuts = [cut for cut in FAULTS if cut == f"{name}-open"]  # a rig may lack the sensor
-            self._do(f"Unplug the {name} sensor.", *(f"fault {cut}" for cut in cuts))
+            sensor = SIGNAL_SETTINGS[name].removesuffix("_signal").replace("water", "water-sender")
+            self._do(f"Unplug the {name} sensor.", f"fault {sensor}-open")
             fault = _crossed(name, live - self._live())
-            self._do("Plug it in again.", *(f"clear {cut}" for cut in cuts))
+            self._do("Plug it in again.", f"clear {sensor}-open")
             kpa = at_rest.get(name, 0.0)
             if not (fault or (isinstance(kpa, float) and abs(kpa) <= _AT_REST_KPA)):
                 reading = "is out of range" if kpa is None else f"reads {kpa:z.0f} kPa"
@@ -151,8 +150,8 @@ class Selftest:
         for needed in (self._wiring.analog[name].converter, "supply"):
             if needed in failed:
                 return self._skipped(name, f"it needs {needed}, which has failed")
-        setting = SIGNAL_SETTINGS.get(name)
-        if not setting or self._device.get(setting) == "none":
+        setting = SIGNAL_SETTINGS[name]
+        if self._device.get(setting) == "none":
             return self._skipped(name, "nothing is connected")
         return self._found(name, f"no signal; check its wire, its power and {setting}")
 

@@ -10,11 +10,11 @@ from pumppanel_sim.hydraulics import ADDITIVES, Dose, Lay, Solution
 from pumppanel_sim.hydraulics.checks import require
 from pumppanel_sim.hydraulics.water import LPM
 from pumppanel_sim.pins import FRAME_S, Signals
-from pumppanel_sim.plant import waterway
+from pumppanel_sim.plant import outlets, waterway
 from pumppanel_sim.plant.hammer import INLET_SHARE, Hammer
 from pumppanel_sim.plant.hose import Hose
 from pumppanel_sim.plant.motor import Motor
-from pumppanel_sim.plant.parameters import REFERENCE, RigParameters
+from pumppanel_sim.plant.parameters import OUTLETS, REFERENCE, RigParameters
 from pumppanel_sim.plant.sensors import Adc, PulseTrain, interference_us, pin_volts
 from pumppanel_sim.plant.waterway import Pump
 from pumppanel_sim.wiring import SENSORS
@@ -26,7 +26,8 @@ _FLOAT_SWITCH_ML = 100.0  # left in the tank when the level switch opens
 _SHORTED_V = 3.3
 _SAGGED_V = 4.3
 _DRY_LIFT_M = 12.0  # more than any pump can lift, which stands for a dry tank
-_SENSORS = SENSORS[:3]
+_DRIP_M3S = 0.1 * LPM  # more than passes a shut valve
+_SENSORS = (*SENSORS[:3], *(f"outlet{number}" for number in OUTLETS))
 
 
 @dataclass(slots=True)
@@ -55,7 +56,9 @@ class Truth:
     solution: Solution | None = None
     """Of the steady flow."""
     charging: bool = False
-    """Some of the hose is not yet full."""
+    """Some of the hose is not yet full, and is not behind a shut gate."""
+    line_kpa: dict[str, float] = field(default_factory=dict)
+    """Just after the discharge valve of each section that starts at the pump."""
 
 
 class Plant:
@@ -77,6 +80,8 @@ class Plant:
         self.jumper = False
         self.truth = Truth(tank_ml=parameters.tank_l * 1000)
         self.valves: dict[str, float] = {}
+        self.gates: dict[str, float] = {}
+        self.cut_off: set[str] = set()  # the sections behind shut gates
         self.throttle: float | None = None  # None while a bench valve holds the flow
         self._held_lpm = self._rotor_lpm = 0.0
         self._engine = 0.0
@@ -113,11 +118,19 @@ class Plant:
             raise ValueError(f"the lay has no section {section!r}")
         self.valves[section], self._stale = opening, True
 
+    def set_gate(self, section: str, opening: float) -> None:
+        """Move the discharge valve of a section that starts at the pump: 0 shut, 1 open."""
+        require("gate opening", opening, 0, 1)
+        if self.lay is None or self.lay.section(section).parent is not None:
+            raise ValueError(f"no section {section!r} starts at the pump")
+        self.gates[section], self._stale = opening, True
+
     def set_lay(self, lay: Lay | None) -> None:
         """Connect another lay, empty or full of plain water, with every valve open."""
         self.lay, self._hose = lay, Hose(lay, self.parameters.empty_hose) if lay else None
         self._treated: dict[str, float] = {}
-        self.valves, self._stale = {}, True
+        self._line_kpa: dict[str, float] = {}  # without water hammer
+        self.valves, self.gates, self._stale = {}, {}, True
         if lay is None:
             self.throttle = None
 
@@ -173,6 +186,12 @@ class Plant:
     @property
     def sensor_supply_v(self) -> float:
         return _SAGGED_V if "sensor-supply-low" in self.faults else self.parameters.sensor_supply_v
+
+    @property
+    def bursting(self) -> bool:
+        """Water is leaving by a burst."""
+        burst = self.truth.solution and self.truth.solution.sections.get(waterway.BURST)
+        return burst is not None and burst.flow_m3s > _DRIP_M3S
 
     def _inject(self, duty: float, enabled: bool) -> float:
         """Turn the motor, deliver product, and return the volume displaced."""
@@ -240,24 +259,41 @@ class Plant:
         """Take up a change of the rig, the valves or the faults."""
         rig, lay = self.parameters, self.lay
         self._stale, self._solved_faults = False, set(self.faults)
-        self._loops = [
-            index
-            for index, name in enumerate(_SENSORS)
-            if rig.current_loops or getattr(rig, f"{name}_loop")
-        ]
+        loops = [getattr(rig, f"{name}_loop") for name in _SENSORS[:3]]
+        loops += [number in rig.outlet_loops for number in OUTLETS] * rig.line_transducers
+        self._loops = [index for index, loop in enumerate(loops) if loop or rig.current_loops]
         self._pump = Pump(
             replace(rig, lift_m=_DRY_LIFT_M) if self._tank_dry else rig,
             "strainer-blocked" in self.faults,
         )
-        charging = self._hose.charging if self._hose else {}
+        self._laid = lay and self._as_laid(lay)
+        if not lay:
+            self.truth.charging, self.cut_off = False, set()
+
+    def _as_laid(self, lay: Lay) -> Lay:
+        rig, empty = self.parameters, self._hose.charging if self._hose else {}
+        self.cut_off = outlets.behind_shut_gates(lay, self.gates)
+        charging = {name: share for name, share in empty.items() if name not in self.cut_off}
         self.truth.charging = bool(charging)
-        self._laid = lay and waterway.as_laid(
+        outlet_k = rig.outlet_k if rig.line_transducers else None
+        self._outlet_ks = outlets.loss_coefficients(lay, self.gates, outlet_k, charging)
+        names = [section.name for section in lay.ordered]
+        chosen = {"hose-burst": rig.burst_section, "hose-kink": rig.kink_section}
+        damaged = {fault: name if name in names else names[0] for fault, name in chosen.items()}
+        self._holed = damaged["hose-burst"] if "hose-burst" in self.faults else None
+        for name in self.cut_off & self._line_kpa.keys():
+            if not outlets.holds_pressure(lay, name, self.valves, [*empty, self._holed]):
+                self._line_kpa[name] = 0.0
+        return waterway.as_laid(
             waterway.worn(lay, rig.hose_friction, rig.nozzle_flow),
             self.additive,
             rig.temperature_c,
             self.valves,
             self.faults,
             charging,
+            self._outlet_ks,
+            damaged,
+            bool(self.gates) or rig.line_transducers,
         )
 
     def _solve(self) -> None:
@@ -272,7 +308,7 @@ class Plant:
             flow_m3s, held_kpa = self._held_lpm * LPM, self.parameters.pressure_kpa
             water = waterway.on_bench(pump, flow_m3s, held_kpa, laid, treated, truth.solution)
         self._water, truth.solution = water, water.solution
-        if truth.charging and water.solution and self.lay:
+        if (truth.charging or self.cut_off) and water.solution and self.lay:
             truth.solution = waterway.with_dry_sections(water.solution, self.lay)
         truth.flow_lpm = water.flow_m3s / LPM
         truth.suction_margin_m = water.margin_m
@@ -285,7 +321,22 @@ class Plant:
         sections = self.lay.sections if self.lay else ()
         treated_m = sum(treated[section.name] * section.length_m for section in sections)
         truth.treated = treated_m / (sum(section.length_m for section in sections) or 1.0)
+        if self.lay and water.solution:
+            self._find_line_pressures(self.lay, water.solution)
         self._sense(0.0)
+
+    def _find_line_pressures(self, lay: Lay, solution: Solution) -> None:
+        supply_pa = self._water.discharge_pa
+        if solution.flow_m3s:  # a bench valve takes what the lay does not
+            supply_pa = min(supply_pa, solution.pump_pa)
+        for name, k in self._outlet_ks.items():
+            if k == outlets.SHUT:
+                self._line_kpa.setdefault(name, 0.0)
+                continue
+            lost_pa = k and waterway.valve_loss_pa(
+                lay.section(name), k, solution, name == self._holed
+            )
+            self._line_kpa[name] = max(supply_pa - lost_pa, 0.0) / 1000
 
     def _sense(self, ringing_kpa: float) -> None:
         """Put the pressures, with this much water hammer, on the transducers."""
@@ -308,9 +359,29 @@ class Plant:
                 "temperature", rig.temperature_c, rig.temperature_min_c, rig.temperature_max_c
             ),
         )
+        truth.line_kpa = self._lines_with(ringing_kpa)
+        if rig.line_transducers:
+            self._volts += self._line_volts(self._lines_with(ringing_kpa + pulsation_kpa))
         if rig.water_tank_l:  # its sender is the last of the spares
             level_v = self._transmit("water-sender", truth.water_used_l, rig.water_tank_l, 0.0)
             self._volts += (*[0.0] * (len(SENSORS) - len(self._volts) - 1), level_v)
+
+    def _lines_with(self, swing_kpa: float) -> dict[str, float]:
+        """A line feels a swing of the pump's pressure by its share of that pressure."""
+        pump_kpa = self._water.discharge_pa / 1000
+        gain = max(1 + swing_kpa / pump_kpa, 0.0) if pump_kpa else 1.0
+        lines = self._line_kpa.items()
+        return {name: kpa if name in self.cut_off else kpa * gain for name, kpa in lines}
+
+    def _line_volts(self, line_kpa: dict[str, float]) -> tuple[float, ...]:
+        rig, numbers = self.parameters, self.lay.outlets if self.lay else {}
+        at = {number: line_kpa.get(name, 0.0) for name, number in numbers.items()}
+        return tuple(
+            self._transmit(f"outlet{number}", at.get(number, 0.0) + zero_kpa, 0.0, max_kpa)
+            for number, zero_kpa, max_kpa in zip(
+                OUTLETS, rig.outlet_zero_kpa, rig.outlet_max_kpa, strict=True
+            )
+        )
 
     def _transmit(self, sensor: str, value: float, low: float, high: float) -> float:
         share = (value - low) / (high - low)

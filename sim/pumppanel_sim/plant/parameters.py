@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from pumppanel_sim.hydraulics import lay
 from pumppanel_sim.hydraulics.checks import require
 
+OUTLETS = range(1, lay.OUTLETS + 1)
 FAULTS = {
     "suction-open": "The suction transducer's wire is cut",
     "suction-short": "Its signal is shorted to ground",
@@ -13,6 +15,7 @@ FAULTS = {
     "discharge-high": "Its signal is shorted to the supply",
     "temperature-open": "The thermometer's wire is cut",
     "water-sender-open": "The wire of the water tank's level sender is cut",
+    **{f"outlet{n}-open": f"The wire of outlet {n}'s transducer is cut" for n in OUTLETS},
     "flowmeter-noise": "Bursts of false edges reach the flowmeter input",
     "flowmeter-dead": "The paddlewheel gives no pulses",
     "tach-lost": "The injector turns but its tach is silent",
@@ -21,8 +24,8 @@ FAULTS = {
     "injector-stuck-on": "The injector runs at full speed whatever the pins do",
     "injector-air-lock": "The injector turns but delivers nothing",
     "tank-empty": "The additive tank is dry",
-    "hose-burst": "A hole of half the bore opens halfway along the first section",
-    "hose-kink": "The first section is kinked",
+    "hose-burst": "A hole of half the bore opens halfway along a section, by default the first",
+    "hose-kink": "A section is kinked, by default the first",
     "strainer-blocked": "Debris covers most of the suction strainer",
     "display-missing": "The display does not answer",
     "display-hung": "The display holds the I²C clock low",
@@ -115,6 +118,18 @@ class RigParameters:
     temperature_min_c: float = -20.0
     temperature_max_c: float = 100.0
 
+    line_transducers: bool = False
+    """There is one just after each of the four discharge valves."""
+    outlet_k: float = 3.0
+    """Velocity heads lost in an open valve and its pipework, on a rig with those transducers."""
+    outlet_loops: tuple[int, ...] = ()
+    """The outlets whose transducers give 4 to 20 mA."""
+    outlet_max_kpa: tuple[float, ...] = (2500.0,) * len(OUTLETS)
+    outlet_zero_kpa: tuple[float, ...] = (0.0,) * len(OUTLETS)
+    burst_section: str | None = None
+    """Where `hose-burst` strikes, and next `hose-kink`. It is the first if the lay has no such."""
+    kink_section: str | None = None
+
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
             if getattr(self, name) is not None:
@@ -136,6 +151,7 @@ _LIMITS = {
     "pulsation_kpa": (0, 500),
     "pulsation_hz": (0.1, 1000),
     "hammer_kpa": (0, 2000),
+    "outlet_k": (0, 100),
     "hose_friction": (0.1, 10),
     "nozzle_flow": (0.5, 2),
     "meter_blades": (0, 0.5),

@@ -9,6 +9,7 @@ from pumppanel_sim.hydraulics import (
     Draft,
     Friction,
     Lay,
+    Nozzle,
     Section,
     SectionResult,
     Solution,
@@ -19,6 +20,7 @@ from pumppanel_sim.hydraulics import (
 )
 from pumppanel_sim.hydraulics.roots import crossing
 from pumppanel_sim.hydraulics.water import LPM, area_m2
+from pumppanel_sim.plant.outlets import SHUT, gate_k
 from pumppanel_sim.plant.parameters import RigParameters
 
 _BENCH_PA = 700e3  # with no lay and no stated pressure
@@ -29,8 +31,8 @@ _BLOCKED_STRAINER_K = 120.0
 _KINK_K = 400.0
 _BURST_K = 40.0  # an orifice of half the bore
 _SHUT_K = 1e12
-_CHARGING_VALVE_K = 10.0  # a discharge valve is only part open until its line is full
 _FRONT_K = 1.0  # the water's front runs free into empty hose
+BURST, _VALVE = "\0burst", "\0valve"  # names of sections, unlike any of a lay's own
 _DRY = SectionResult(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, None, 0.0)
 
 
@@ -110,23 +112,67 @@ def as_laid(
     valves: Mapping[str, float],
     faults: Collection[str],
     charging: Mapping[str, float] | None = None,
+    outlet_ks: Mapping[str, float] | None = None,
+    damaged: Mapping[str, str] | None = None,
+    gated: bool = False,
 ) -> Lay:
     """The lay with its valves and damage. Its dose has full effect, for the hose to scale.
 
-    `charging` gives the filled share of the sections that are not yet full.
+    `charging` gives the filled share of the sections that are not yet full, `outlet_ks` the loss
+    coefficients of the discharge valves, and `damaged` the section of each fault, if not the first.
+    Only in a lay that is `gated` does a burst share its line's valve.
     """
-    sections = [_gated(section, valves.get(section.name, 1.0)) for section in lay.ordered]
-    first = sections[0]
-    if "hose-kink" in faults:
-        sections[0] = replace(first, minor_k=min(first.minor_k + _KINK_K, _SHUT_K))
-    if charging:
-        sections = _as_far_as_the_water(sections, charging)
+    first, outlet_ks, damaged = lay.ordered[0], outlet_ks or {}, damaged or {}
+    kinked = damaged.get("hose-kink", first.name) if "hose-kink" in faults else None
+    sections = []
+    for whole in lay.ordered:
+        section = _gated(whole, valves.get(whole.name, 1.0))
+        if (valve_k := outlet_ks.get(section.name, 0.0)) != SHUT:
+            sections.append(_with_loss(section, _KINK_K * (section.name == kinked) + valve_k))
+    if charging or len(sections) < len(lay.sections):
+        sections = _as_far_as_the_water(sections, charging or {})
     if "hose-burst" in faults:
-        length_m = max(first.length_m / 2, 1.0)
-        name = "".join(section.name for section in lay.sections) + " burst"  # unlike any of them
-        sections.append(Section(name, length_m, first.bore_m, first.friction, minor_k=_BURST_K))
+        holed = lay.section(damaged.get("hose-burst", first.name))
+        sections = _with_burst(sections, holed, outlet_ks if gated else {})
+    if not sections:
+        sections = [replace(_valve(first, 0.0), nozzle=Nozzle(0.0, first.bore_m, _BENCH_PA))]
     dose = Dose(additive, min(additive.full_concentration, additive.strength))
     return Lay(tuple(sections), temperature_c, dose)
+
+
+def _with_loss(section: Section, k: float) -> Section:
+    return replace(section, minor_k=min(max(section.minor_k + k, 0.0), _SHUT_K)) if k else section
+
+
+def _valve(line: Section, k: float) -> Section:
+    return _with_loss(Section(_VALVE, 0.0, line.bore_m, line.friction, parallel=line.parallel), k)
+
+
+def _with_burst(
+    wet: list[Section], holed: Section, outlet_ks: Mapping[str, float]
+) -> list[Section]:
+    """The hole is a branch from the start of its section, once the water is there."""
+    start = next((section for section in wet if section.name == holed.name), None)
+    if start is None:
+        return wet
+    lines = [line for joined in Lay(tuple(wet)).joined for line in joined if start in line]
+    start = lines[0][0] if lines else start  # joined lines can have no branch on the way
+    length_m = max(holed.length_m / 2, 1.0)
+    burst = Section(BURST, length_m, holed.bore_m, holed.friction, minor_k=_BURST_K)
+    burst = replace(burst, parent=start.parent, joins=start.joins)
+    valve_k = min(outlet_ks.get(start.name, 0.0), _SHUT_K)
+    if lines or not valve_k:
+        return [*wet, _with_loss(burst, valve_k)]
+    after = replace(_with_loss(start, -valve_k), parent=_VALVE, outlet=0)
+    rest = [after if section is start else section for section in wet]
+    return [_valve(start, valve_k), *rest, replace(burst, parent=_VALVE)]
+
+
+def valve_loss_pa(line: Section, k: float, solution: Solution, burst: bool) -> float:
+    """Across the discharge valve of a line, which may have `burst`."""
+    names = (line.name, _VALVE, BURST) if burst else (line.name,)
+    flow_m3s = max(solution.sections.get(name, _DRY).flow_m3s for name in names)
+    return min(k, _SHUT_K) * 500 * (flow_m3s / line.parallel / area_m2(line.bore_m)) ** 2
 
 
 def _as_far_as_the_water(sections: list[Section], charging: Mapping[str, float]) -> list[Section]:
@@ -139,8 +185,6 @@ def _as_far_as_the_water(sections: list[Section], charging: Mapping[str, float])
         if section.parent not in full:
             continue
         minor_k = section.minor_k
-        if section.parent is None:
-            minor_k += _CHARGING_VALVE_K * section.parallel**2
         if section.name in charging:
             share, minor_k = charging[section.name], minor_k + _FRONT_K
             sizes = {"length_m": section.length_m * share, "rise_m": section.rise_m * share}
@@ -152,8 +196,8 @@ def _as_far_as_the_water(sections: list[Section], charging: Mapping[str, float])
 
 
 def with_dry_sections(solution: Solution, lay: Lay) -> Solution:
-    """A solution of a lay that is being charged, with what the water has yet to reach."""
-    results = dict(solution.sections)
+    """A solution of the wet part of a lay, with what the water does not reach."""
+    results = {name: each for name, each in solution.sections.items() if name != _VALVE}
     for section in lay.sections:
         result = results.get(section.name, _DRY)
         waiting = section.nozzle and result.nozzle_pa is None
@@ -164,15 +208,13 @@ def with_dry_sections(solution: Solution, lay: Lay) -> Solution:
 def _gated(section: Section, opening: float) -> Section:
     if opening >= 1:
         return section
-    nozzle, open_k = section.nozzle, 4.0
-    if nozzle and not (nozzle.range_m3s and nozzle.coefficient and opening):
+    if not (nozzle := section.nozzle):
+        return _with_loss(section, gate_k(opening))
+    if not (nozzle.range_m3s and nozzle.coefficient and opening):
         return replace(section, nozzle=nozzle.scaled(opening))
-    if (
-        nozzle
-    ):  # an automatic holds its pressure behind the bail, which loses what a fixed one's does
-        open_k = 2 / 1000 * (section.parallel * area_m2(section.bore_m) / nozzle.coefficient) ** 2
-    gate_k = open_k * (1 / max(opening, 1e-9) ** 2 - 1)
-    return replace(section, minor_k=min(section.minor_k + gate_k, _SHUT_K))
+    # An automatic holds its pressure behind the bail, which loses what a fixed one's does.
+    open_k = 2 / 1000 * (section.parallel * area_m2(section.bore_m) / nozzle.coefficient) ** 2
+    return _with_loss(section, gate_k(opening, open_k))
 
 
 def on_throttle(
