@@ -180,12 +180,16 @@ class Player:
             case "valve":
                 put = partial(plant.set_valve, name)
                 self._move(f"valve {name}", action, plant.valves.get(name, 1.0), put)
+            case "gate":
+                put = partial(plant.set_gate, name)
+                self._move(f"gate {name}", action, plant.gates.get(name, 1.0), put)
             case "rig":
                 now = getattr(plant.parameters, name)
                 now = plant.truth.discharge_kpa if now is None and name == "pressure_kpa" else now
                 self._move(name, action, now, lambda value: plant.change(**{name: value}))
             case "lay":
-                self._ramps = {k: r for k, r in self._ramps.items() if r.action.kind != "valve"}
+                ramps = self._ramps.items()
+                self._ramps = {k: r for k, r in ramps if r.action.kind not in ("valve", "gate")}
                 plant.set_lay(action.value)
             case "fault":
                 plant.faults.add(name)
