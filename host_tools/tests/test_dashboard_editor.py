@@ -136,14 +136,14 @@ def test_sections_are_added_and_removed_without_losing_a_nozzle():
 
 def test_what_a_preset_cannot_hold_is_refused_whole():
     shelves = catalogue.load()
-    automatic = Nozzle.by_rating(0.01, 7e5, "automatic", (0.005, 0.012))
+    automatic = Nozzle.by_rating(0.01, 7e5, "automatic", (0.005, 0.2))
     shelves.nozzles.add(Entry("auto", automatic, ""))
     shelves.hoses.add(Entry("main", replace(shelves.hoses["B75"], bore_m=0.5), ""))
     draft = Draft(stored("manifold"), 2, Parts(shelves), System.METRIC)
     for section, step, cause in (
         (1, lambda: draft.add(1), "at most 8 sections"),
         (1, lambda: draft.choose_nozzle("CM9"), "at most 4 nozzles"),
-        (2, lambda: draft.choose_nozzle("auto"), "^auto does not fit.*an automatic nozzle"),
+        (2, lambda: draft.choose_nozzle("auto"), "^auto does not fit.*nozzle most"),
         (2, lambda: draft.choose_hose("main"), "^main does not fit.*bore"),
     ):
         draft.select(section)
@@ -210,3 +210,41 @@ def test_every_setting_reads_back_from_its_field(system):
             assert typed.parse(entry, typed.text(entry, value, system), system) == value
     assert typed.parse(REGISTERS["max_pressure"], "1000 kPa", system) == 1000
     assert typed.parse(REGISTERS["tank_low"], "10", system) == (37.9 if system == "us" else 10)
+
+
+def outlets(draft):
+    values = draft.settings()
+    return [values[f"preset2_nozzle{n}_outlet"] for n in range(1, len(draft.nozzles) + 1)]
+
+
+def test_a_line_keeps_its_outlet_through_edits():
+    draft = opened("two-lines")
+    draft.choose_outlet(2)
+    assert outlets(draft) == [2, 1]
+    draft.choose_outlet(4)
+    draft.choose_nozzle("tip-1")
+    draft.add(1)
+    draft.add(0)
+    assert outlets(draft) == [4, 1, 2]
+    draft.select(1)
+    draft.remove()
+    assert outlets(draft) == [4, 1, 2]
+    draft.select(2)
+    draft.type("from", "1")
+    assert outlets(draft) == [1, 1, 2]
+
+
+def test_an_automatic_nozzle_and_an_allowance_are_kept_and_can_be_typed():
+    draft = opened("automatic", System.US)
+    draft.type("appliance", "10")
+    draft.type("threshold", "350")
+    assert changes(draft) == {"section1_appliance": 68.9, "section1_threshold": 1325}
+    draft = opened("preconnect", System.US)
+    for field, text in ("kind", "automatic"), ("least", "70"), ("most", "200"):
+        draft.type(f"nozzle_{field}", text)
+    assert draft.settings() == pytest.approx(stored("automatic"), rel=1e-4)
+    draft.type("nozzle_most", "100")
+    with pytest.raises(InputError, match="between its least and its most"):
+        draft.settings()
+    draft.type("nozzle_kind", "fog")
+    assert not draft.changed

@@ -9,8 +9,10 @@ from pytest import approx  # noqa: PT013
 from pumppanel.calc.firmware import Calculator
 from pumppanel.cli import main
 from pumppanel.client import presets
+from pumppanel.config import board, file
 from pumppanel.errors import InputError
 from pumppanel.files.layfile import read_lay
+from pumppanel.files.units import System
 from pumppanel.rigs.targets import connect
 from pumppanel_sim.hydraulics import solve_flow
 from pumppanel_sim.hydraulics.water import GPM, LPM, PSI
@@ -90,8 +92,6 @@ def test_a_selectable_nozzle_has_a_pump_pressure_for_each_setting(save, capsys):
     assert main(["calc", str(lay), "--rated"]) == 0
     rows = (f"line {gpm} {math.ceil(100 + loss(15.5, gpm, 200))}" for gpm in (95, 150, 200))
     assert " ".join(rows) in " ".join(capsys.readouterr().out.split())
-    stored = presets.preset_settings(read_lay(lay))
-    assert stored == presets.preset_settings(read_lay(save(section("line", 200, 1.75, FOG))))
 
 
 def test_unequal_lines_share_the_flow_into_a_siamese(calc):
@@ -146,10 +146,7 @@ def test_gating_two_discharges(calc, tmp_path):
 
 
 def test_gating_at_a_wye_spares_the_supply_line(calc):
-    lay = section("supply", 300, 3, more='appliance = "10 psi above 350 gpm"')
-    lay += section("up", 150, 1.75, AUTOMATIC, 'from = "supply"\nrise = "30 ft"')
-    lay += section("big", 100, 2.5, BIG, 'from = "supply"')
-    found = calc(lay, "--gated")
+    found = calc(WYE, "--gated")
     by_hand = 100 + loss(15.5, 150, 150) + 0.434 * 30 + 10 + loss(0.8, 415, 300)
     assert psi(found["pump_kpa"]) == approx(by_hand, rel=CLOSE)
     assert psi(found["sections"]["big"]["gate_kpa"]) == approx(50 + loss(2, 265, 100), rel=CLOSE)
@@ -170,6 +167,9 @@ def test_gating_at_a_wye_spares_the_supply_line(calc):
         (siamese().replace('"a", "b"', '"a", "A"'), "different sections"),
         (siamese().replace('"a", "b"', '"a", 2'), "from: expected text"),
         (siamese(more='from = "c"') + section("c", 9, 3, FOG), "start at the same place"),
+        (TWO_LINES.replace("nozzle", "outlet = 3\nnozzle"), "are both on outlet 3"),
+        (section("a", 9, 2, FOG, "outlet = 5"), "outlet: 5 is over the limit of 4"),
+        (siamese() + "outlet = 1", "only a section that starts at the pump"),
         (TWO_LINES + section("fill", 50, 2), "'fill' has no nozzle"),
     ],
 )
@@ -213,8 +213,8 @@ def test_treated_water_crosses_the_stored_section_no_sooner_than_the_slower_line
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (section("a", 200, 1.75, AUTOMATIC), "'a' .* an automatic nozzle"),
-        (section("a", 9, 2, FOG, 'appliance = "9 psi above 9 gpm"'), "'a' .* above a flow"),
+        (section("a", 200, 1.75, AUTOMATIC.replace("200", "3000")), "'a' .* nozzle most"),
+        (section("a", 9, 2, FOG, 'appliance = "9 psi above 3000 gpm"'), "'a' .* threshold"),
         (siamese(more='appliance = "30 psi"'), "can stand still"),
         (siamese(feet=50, more='appliance = "13 psi"'), "no one section is within 1.5 %"),
     ],
@@ -222,6 +222,65 @@ def test_treated_water_crosses_the_stored_section_no_sooner_than_the_slower_line
 def test_what_a_preset_cannot_hold_is_refused(save, text, cause):
     with pytest.raises(InputError, match=cause):
         presets.preset_settings(read_lay(save(text)))
+
+
+MANY = SELECTABLE.replace('"95 gpm"', '"30 gpm", "60 gpm", "95 gpm", "125 gpm"')
+WYE = section("supply", 300, 3, more='appliance = "10 psi above 350 gpm"')
+WYE += section("up", 150, 1.75, AUTOMATIC, 'from = "supply"\nrise = "30 ft"')
+WYE += section("big", 100, 2.5, BIG, 'from = "supply"')
+
+
+def stored(lay, field):
+    settings = presets.preset_settings(lay)
+    return [settings[f"preset1_nozzle{n}_{field}"] for n in range(1, 5)]
+
+
+@pytest.mark.parametrize(
+    ("nozzle", "gpm"),
+    [
+        (AUTOMATIC, [70, 113.3, 156.7, 200]),
+        (SELECTABLE, [95, 150, 0, 200]),
+        (MANY, [95, 125, 150, 200]),
+        (FOG, [0, 0, 0, 0]),
+    ],
+)
+def test_a_preset_holds_the_flows_that_a_nozzle_can_be_set_to(save, nozzle, gpm):
+    lay = read_lay(save(section("line", 200, 1.75, nozzle)))
+    flows = [stored(lay, field)[0] / LPM_PER_GPM for field in ("flow", *presets.NOZZLE_FLOWS)]
+    assert flows == approx([150, *gpm], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("text", "outlets"),
+    [
+        (TWO_LINES, [1, 2, 0, 0]),
+        (TWO_LINES + "outlet = 1", [2, 1, 0, 0]),
+        (TWO_LINES + 'outlet = "none"', [1, 0, 0, 0]),
+        (section("own", 100, 1.75, MANY) + WYE, [1, 2, 2, 0]),
+        (siamese() + section("line", 200, 1.75, SELECTABLE), [3, 0, 0, 0]),
+        (section("line", 200, 1.75, AUTOMATIC.replace("150", "200")), [1, 0, 0, 0]),
+    ],
+)
+@pytest.mark.parametrize("system", System)
+def test_a_backup_keeps_outlets_allowances_and_nozzles(save, text, outlets, system):
+    lay = read_lay(save(text))
+    assert stored(lay, "outlet") == outlets
+    settings = presets.preset_settings(lay)
+    backup = file.dump(settings, system)
+    assert "registers" not in backup
+    assert file.read(save(backup)) == settings
+
+
+def test_a_file_of_the_first_release_leaves_nothing_stale_and_passes_for_its_own_preset(save):
+    old = file.read(save(TWO_LINES.replace("[[", "[[preset1."), "old.toml"))
+    with connect("virtual") as device:
+        board.change(device, presets.preset_settings(read_lay(save(WYE))))
+        board.change(device, old)
+        assert device.read(*old) == old
+        device.apply({"preset1_nozzle1_outlet": 0, "preset1_nozzle2_outlet": 0})
+        assert not board.compare(device, old)
+        fitted = board.compare(device, old | {"outlet2_signal": "voltage"})
+        assert [each.wanted for each in fitted] == ["voltage", 1, 2]
 
 
 def test_one_pump_chart_of_a_whole_truck(calc, save, capsys, tmp_path):

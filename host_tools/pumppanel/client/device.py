@@ -13,6 +13,7 @@ __all__ = ["Device", "Refused", "Silent"]
 _MOST_READ, _MOST_WRITTEN = 125, 123
 _WORTH_SKIPPING = 20  # a gap of more registers costs more than a second request
 _STAGED = 5000  # added to a setting's address inside a transaction
+_SECOND_BLOCK = REGISTERS["preset1_section1_threshold"].address  # firmware 0.1 ends before it
 _RENEW_S = 0.2  # service modes last 0.8 s
 _COMMAND_S = 10.0
 _REASONS = {
@@ -74,7 +75,7 @@ class Device:
         wanted = sorted({register(name) for name in names}, key=lambda r: (r.space, r.address))
         for run in _runs(wanted, _WORTH_SKIPPING, _MOST_READ):
             first = run[0].address
-            words = self.read_words(run[0].space, first, run[-1].address + run[-1].words - first)
+            words = self._read_run(run[0].space, first, run[-1].address + run[-1].words - first)
             for entry in run:
                 values[entry.name] = entry.decode(words[entry.address - first :][: entry.words])
         if values and (greet := self.on_answer):
@@ -92,6 +93,10 @@ class Device:
             raise DeviceError(f"{self.name}: {name} is unavailable")
         return value
 
+    def is_first_firmware(self) -> bool:
+        """Whether it runs firmware 0.1, which has no name for its board."""
+        return not self.get("board_name")
+
     def write(self, **values: Value) -> None:
         """Write in the order given. Adjacent registers share a request, which is atomic."""
         self._write(_encode(values))
@@ -104,6 +109,15 @@ class Device:
         words = _encode(values)
         stored = sorted((entry for entry in words if entry.stored), key=lambda r: r.address)
         if stored:
+            # Firmware 0.1 loses nothing by being spared a default, or an outlet for a transducer.
+            spared = {
+                entry
+                for entry in stored
+                if entry.address >= _SECOND_BLOCK
+                and (entry.name.endswith("_outlet") or not values[entry.name])
+            }
+            if spared and self.is_first_firmware():
+                stored = [entry for entry in stored if entry not in spared]
             self.write(transaction="begin")
             self._write({entry: words[entry] for entry in stored}, _STAGED)
             self.write(transaction="commit")
@@ -138,6 +152,16 @@ class Device:
 
     def write_words(self, address: int, words: Sequence[int]) -> None:
         self._transact(Request.write(self.unit, address, words))
+
+    def _read_run(self, space: Space, address: int, count: int) -> list[int]:
+        """What firmware 0.1 lacks reads as 0, past the end of its registers as between them."""
+        try:
+            return self.read_words(space, address, count)
+        except Refused:
+            known = max(_SECOND_BLOCK - address, 0)
+            if space == "input" or count <= known or not self.is_first_firmware():
+                raise
+        return (self.read_words(space, address, known) if known else []) + [0] * (count - known)
 
     def _restarted(self, before: Mapping[str, Value]) -> bool:
         earlier = self.number("ticks") < int(str(before["ticks"]))

@@ -8,11 +8,14 @@ from pumppanel.client.registers import REGISTERS, Value
 from pumppanel.errors import InputError
 from pumppanel_sim.hydraulics import ADDITIVES, PPM, Dose, Friction, Inlet, Lay, Nozzle, Section
 from pumppanel_sim.hydraulics.equivalent import as_tree
+from pumppanel_sim.hydraulics.lay import NO_OUTLET
 from pumppanel_sim.hydraulics.water import LPM
 
 SLOTS = REGISTERS["preset1_name"].repeat[0][0]
 MAX_SECTIONS = REGISTERS["preset1_section1_law"].repeat[1][0]
 MAX_NOZZLES = REGISTERS["preset1_nozzle1_section"].repeat[1][0]
+NOZZLE_FLOWS = ("least", "second", "third", "most")
+"""The flows that an automatic or selectable nozzle can be set to at the panel."""
 
 _COEFFICIENT_UNIT = {"roughness": 1e-3, "quadratic": 1e6}  # the register's unit, in SI
 _CURVE_POINTS = REGISTERS["custom1_flow"].repeat[0][0]
@@ -52,7 +55,7 @@ def preset_settings(lay: Lay | None, slot: int = 1, name: str = "") -> dict[str,
     settings |= _rounded(f"preset{slot}_", {"name": name}, "the preset's ")
     if lay is None:
         return settings
-    lay = board_lay(lay)
+    outlets, lay = lay.outlets, board_lay(lay)  # joined lines have several outlets, and so get none
     sections, nozzles = section_names(lay), nozzle_names(lay)
     for what, names, most in ("section", sections, MAX_SECTIONS), ("nozzle", nozzles, MAX_NOZZLES):
         if len(names) > most:
@@ -62,22 +65,20 @@ def preset_settings(lay: Lay | None, slot: int = 1, name: str = "") -> dict[str,
             )
     for number, section in enumerate(lay.ordered, 1):
         where = f"section {section.name!r} does not fit the board: "
-        if section.appliance_above_m3s and section.appliance_pa:
-            raise InputError(f"{where}an allowance above a flow cannot be stored; give a fixed one")
-        if section.nozzle and section.nozzle.range_m3s:
-            raise InputError(f"{where}an automatic nozzle cannot be stored")
         parent = 0 if section.parent is None else sections.index(section.parent) + 1
         prefix = f"preset{slot}_section{number}_"
         settings |= _rounded(prefix, _section_fields(section, parent), where)
         if section.nozzle:
             prefix = f"preset{slot}_nozzle{nozzles.index(section.name) + 1}_"
-            settings |= _rounded(prefix, _nozzle_fields(section.nozzle, number), where + "nozzle ")
+            place = {"section": number, "outlet": outlets.get(lay.at_pump(section.name).name, 0)}
+            settings |= _rounded(prefix, _nozzle_fields(section.nozzle) | place, where + "nozzle ")
     return settings
 
 
 def preset_lay(values: Mapping[str, Value], slot: int = 1) -> Lay | None:
     """The lay in a preset's settings, its sections named "1", "2" …; None for an empty preset."""
     sections: list[Section] = []
+    outlets: dict[str, int] = {}
     try:
         for number in range(1, MAX_SECTIONS + 1):
             fields = _Fields(values, f"preset{slot}_section{number}_")
@@ -96,9 +97,18 @@ def preset_lay(values: Mapping[str, Value], slot: int = 1) -> Lay | None:
             if index >= len(sections) or sections[index].nozzle:
                 raise ValueError(f"nozzle {number} needs a section of its own")
             sections[index] = replace(sections[index], nozzle=_nozzle(fields))
-        return Lay(tuple(sections))
+            if f"preset{slot}_nozzle{number}_outlet" in values:
+                outlets[sections[index].name] = int(fields["outlet"])
+        return _coupled(Lay(tuple(sections)), outlets)
     except ValueError as error:
         raise InputError(f"preset {slot}: {error}") from None
+
+
+def even_flows(least: float, most: float) -> list[float]:
+    """An automatic nozzle's four flows in L/min, on the steps of their registers."""
+    step = REGISTERS["preset1_nozzle1_least"].scale
+    low, high = round(least / step), round(most / step)
+    return [round(round(low + (high - low) * third / 3) * step, 1) for third in range(4)]
 
 
 def dose_settings(dose: Dose) -> dict[str, Value]:
@@ -166,31 +176,42 @@ def _section_fields(section: Section, parent: int) -> dict[str, Value]:
         "parallel": section.parallel,
         "rise": section.rise_m,
         "appliance": section.appliance_pa / 1000,
+        "threshold": section.appliance_above_m3s / LPM,
         "fittings": section.minor_k,
         "expansion": "yes" if section.expansion else "no",
     }
 
 
-def _nozzle_fields(nozzle: Nozzle, section: int) -> dict[str, Value]:
+def _nozzle_fields(nozzle: Nozzle) -> dict[str, Value]:
     rated_kpa = round(nozzle.rated_pa / 1000, 1)  # rounded first, which keeps the coefficient
-    return {
-        "section": section,
-        "kind": "fog" if nozzle.kind == "selectable" else nozzle.kind,
-        "pressure": rated_kpa,
-        "flow": nozzle.flow_m3s(rated_kpa * 1000) / LPM,
-        "bore": nozzle.bore_m * 1000,
-    }
+    fields: dict[str, Value] = {"kind": nozzle.kind, "pressure": rated_kpa}
+    if nozzle.kind in ("fog", "smooth"):
+        flow = nozzle.flow_m3s(rated_kpa * 1000) / LPM
+        return fields | {"flow": flow, "bore": nozzle.bore_m * 1000}
+    flow = nozzle.rated_m3s / LPM
+    if nozzle.range_m3s and not nozzle.settings_m3s:
+        flows = even_flows(*(end / LPM for end in nozzle.range_m3s))
+        flow = min(max(flow, flows[0]), flows[-1])
+    else:
+        given = {each / LPM for each in nozzle.settings_m3s} or {flow}
+        near = sorted(sorted(given, key=lambda each: (round(abs(each - flow), 3), each))[:4])
+        flows = [near[0], *(*near[1:-1], 0, 0)[:2], near[-1]]
+    # With no bore, the board works one out for whichever flow the nozzle is set to.
+    return fields | {"flow": flow, "bore": 0} | dict(zip(NOZZLE_FLOWS, flows, strict=True))
 
 
 class _Fields:
-    """The settings of one section or nozzle, by their short names."""
+    """The settings of one section or nozzle, by their short names. One that is absent has
+    its default, as in a file or on a board that is older than that setting.
+    """
 
     def __init__(self, values: Mapping[str, Value], prefix: str) -> None:
         self._values = values
         self._prefix = prefix
 
     def choice(self, field: str) -> str:
-        return str(self._values[self._prefix + field])
+        name = self._prefix + field
+        return str(self._values[name] if name in self._values else _default(name))
 
     def __getitem__(self, field: str) -> float:
         return float(self.choice(field))
@@ -210,11 +231,36 @@ def _section(name: str, fields: _Fields) -> Section:
         appliance_pa=fields["appliance"] * 1000,
         minor_k=fields["fittings"],
         expansion=fields.choice("expansion") == "yes",
+        appliance_above_m3s=fields["threshold"] * LPM,
     )
+
+
+def _coupled(lay: Lay, outlets: Mapping[str, int]) -> Lay:
+    """The lay with these outlets of its nozzles, unless they are the ones that it would have."""
+    given: dict[str, int] = {}
+    for name, outlet in outlets.items():
+        first = lay.at_pump(name).name
+        if given.setdefault(first, outlet) != outlet:
+            raise ValueError(f"the nozzles that section {first} feeds must have the same outlet")
+    if all(lay.outlets.get(name, 0) == outlet for name, outlet in given.items()):
+        return lay
+    numbers = {name: outlet or NO_OUTLET for name, outlet in given.items()}
+    return Lay(tuple(replace(s, outlet=numbers.get(s.name, 0)) for s in lay.sections))
 
 
 def _nozzle(fields: _Fields) -> Nozzle:
     flow_m3s, rated_pa, kind = fields["flow"] * LPM, fields["pressure"] * 1e3, fields.choice("kind")
+    flows = [fields[field] for field in NOZZLE_FLOWS]
+    settings = tuple(sorted({flow * LPM for flow in flows if flow}))
+    if kind == "selectable":
+        settings = settings if len(settings) > 1 else ()
+        return Nozzle.by_rating(flow_m3s, rated_pa, kind, settings_m3s=settings)
+    if kind == "automatic":
+        least, most = flows[0], flows[-1]
+        if not (least and least - 0.1001 <= fields["flow"] <= most + 0.1001):  # half their step
+            raise ValueError("an automatic nozzle's flow must be between its least and its most")
+        settings = () if flows == even_flows(least, most) else settings
+        return Nozzle.by_rating(flow_m3s, rated_pa, kind, (least * LPM, most * LPM), settings)
     if not fields["bore"]:
         return Nozzle.by_rating(flow_m3s, rated_pa, kind)
     return Nozzle(flow_m3s / math.sqrt(rated_pa), fields["bore"] / 1000, rated_pa, kind)

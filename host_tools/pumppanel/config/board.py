@@ -8,11 +8,12 @@ from typing import cast
 from pumppanel.client import Parity
 from pumppanel.client.device import Device, Silent
 from pumppanel.client.registers import INJECTING, Value
-from pumppanel.config.values import LATER, LINE, SLOTS, STORED, Settings, normalise
+from pumppanel.config.values import LATER, LINE, LINE_SIGNALS, SLOTS, STORED, Settings, normalise
 from pumppanel.errors import DeviceError
 from pumppanel.terminal.readout import WARNINGS
 
 _SAVE_S = 5.0  # four of the slowest erases take 1.6 s
+_OUTLETS = {name for name in STORED if name.endswith("_outlet")}
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,32 @@ def warnings(device: Device) -> list[str]:
     return [WARNINGS[name] for name in found]
 
 
+def _is_same(device: Device, present: Settings, wanted: Mapping[str, Value], slot: int) -> bool:
+    """Whether a preset holds the wanted lay. Until a transducer needs them, one that was stored
+    before presets had outlets passes for the same lay on the usual ones.
+    """
+    lay = normalise(wanted, slot)
+    if normalise(present, slot) == lay:
+        return True
+    own = {name: present[name] for name in lay}
+    bare = {name: value for name, value in own.items() if name not in _OUTLETS}
+    if any(own.get(name) for name in _OUTLETS) or normalise(bare, slot) != lay:
+        return False
+    signals = device.read(*LINE_SIGNALS) | dict(wanted)
+    return all(signals[name] == "none" for name in LINE_SIGNALS)
+
+
 def compare(device: Device, wanted: Mapping[str, Value]) -> list[Difference]:
     """Where the board differs. Unused rows of a preset that holds the wanted lay do not count."""
     present = device.read(*wanted)
     for key, slot in SLOTS.items():
         names = [name for name in STORED if name.startswith(f"{key}_")]
         whole = all(name in wanted for name in names)
-        if whole and normalise(present, slot) == normalise(wanted, slot):
+        if whole and _is_same(device, present, wanted, slot):
             present |= {name: wanted[name] for name in names}
+    outlets = {name: wanted[name] for name in _OUTLETS & {*wanted} if present[name] != wanted[name]}
+    if outlets and device.is_first_firmware():
+        present |= outlets
     differing = (name for name in STORED if name in wanted and present[name] != wanted[name])
     return [Difference(name, present[name], wanted[name]) for name in differing]
 

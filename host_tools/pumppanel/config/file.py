@@ -17,6 +17,7 @@ from pumppanel.files import catalogue, layfile, textfile, units
 from pumppanel.files.fields import Table, choose, fold, located
 from pumppanel.files.units import System
 from pumppanel_sim.hydraulics import Lay, Nozzle
+from pumppanel_sim.hydraulics.water import LPM
 
 VERSION = 1
 _GROUPS = {
@@ -174,13 +175,17 @@ def _sections(lay: Lay, settings: Settings, slot: int, system: System) -> Iterat
         yield from ("", f"[[preset{slot}.section]]", f'name = "{section.name}"')
         if section.parent:
             yield f'from = "{section.parent}"'
+        if section.outlet:
+            yield f"outlet = {json.dumps(lay.outlets.get(section.name, 'none'))}"
         yield from (f"length = {literal['length']}", f"bore = {literal['bore']}")
         law, number = section.friction.law, literal["coefficient"]
         height = _literal(replace(STORED[prefix + "coefficient"], unit="mm"), float(number), system)
         special = {"roughness": height, "blasius": "true", "quadratic": f"{number}e6"}
         yield f"{law} = {special.get(law, number)}"
+        if section.appliance_above_m3s:
+            literal["appliance"] = f"{literal['appliance'][:-1]} above {literal['threshold'][1:]}"
         for key in ("parallel", "rise", "appliance", "fittings", "expansion"):
-            if settings[prefix + key] != blank[prefix + key]:
+            if literal[key] != _literal(STORED[prefix + key], blank[prefix + key], system):
                 yield f"{key.replace('fittings', 'fittings_k')} = {literal[key]}"
         if section.nozzle:
             prefix = f"preset{slot}_nozzle{nozzles.index(section.name) + 1}_"
@@ -194,6 +199,12 @@ def _nozzle(nozzle: Nozzle, settings: Settings, prefix: str, system: System) -> 
     rated = values.show(pressure, settings[pressure.name], system)
     rated_pa = units.parse(rated, "pressure")
     rest = f'pressure = "{rated}", kind = "{nozzle.kind}"'
+    if nozzle.kind in ("automatic", "selectable"):
+        step = STORED[prefix + "least"]
+        each_m3s = nozzle.range_m3s or nozzle.settings_m3s
+        flows = ", ".join(_literal(step, round(each / LPM, 1), system) for each in each_m3s)
+        listed = f", {'range' if nozzle.range_m3s else 'settings'} = [{flows}]" if flows else ""
+        return f"flow = {_literal(flow, flow_lpm, system)}, {rest}{listed}"
     # 100 psi lies between two steps of the register, and the flow written must be the one there.
     shift = math.sqrt(rated_pa / nozzle.rated_pa)
     rating = values.show(replace(flow, scale=flow.scale * shift), flow_lpm * shift, system)

@@ -23,6 +23,7 @@ SLOTS = {f"preset{slot}": slot for slot in range(1, presets.SLOTS + 1)}
 PLAIN = [name for name in STORED if name.partition("_")[0] not in SLOTS]
 """The settings that are not part of a preset."""
 LINE = ("unit", "baud", "parity")
+LINE_SIGNALS = [name for name in PLAIN if STORED[name].template == "outlet{}_signal"]
 MEASURED = [name for name in PLAIN if re.search("_zero$|_span$|^meter|^injector_|^loop_gain", name)]
 """What `calibrate` and `tune` find, and so differs from board to board."""
 # Addresses never move.
@@ -98,7 +99,9 @@ def normalise(values: Mapping[str, Value], slot: int) -> Settings:
     with suppress(InputError):  # no valid lay: leave it as it is
         lay = presets.preset_lay(values, slot)
         return presets.preset_settings(lay, slot, str(values[f"preset{slot}_name"]))
-    return {name: values[name] for name in presets.preset_registers(slot)}
+    return presets.preset_settings(None, slot) | {
+        name: values[name] for name in presets.preset_registers(slot) if name in values
+    }
 
 
 def read_assignments(arguments: Sequence[str]) -> Settings:

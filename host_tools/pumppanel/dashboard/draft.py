@@ -19,9 +19,14 @@ from pumppanel.files.catalogue import Catalogue
 from pumppanel.files.parts import Hose
 from pumppanel.files.units import System
 from pumppanel_sim.hydraulics import Friction, Lay, Nozzle, Section
+from pumppanel_sim.hydraulics.lay import OUTLETS
 
 Row: TypeAlias = dict[str, Value]
-"""The settings of one section or nozzle, by their short names."""
+"""The settings of one section or nozzle, by their short names. The board keeps `outlet` with each
+nozzle, but here it is with the section at the pump, and None for any other section."""
+
+FLOW_FIELDS = {"automatic": ("least", "most"), "selectable": presets.NOZZLE_FLOWS}
+"""Those of a nozzle's flows that are typed, by its kind."""
 
 _HOSE_FIELDS = ("law", "coefficient", "bore")
 _RATING = ("nozzle_flow", "nozzle_pressure", "nozzle_bore")
@@ -31,7 +36,8 @@ _FIRST = {System.METRIC: ("C52", 30.0, "CM12"), System.US: ("US-1.75", 30.48, "f
 def register(field: str) -> Register:
     """The register behind a field such as `length` or `nozzle_flow`."""
     short = field.removeprefix("nozzle_")
-    return REGISTERS[f"preset1_{'section' if short == field else 'nozzle'}1_{short}"]
+    of_section = short == field != "outlet"
+    return REGISTERS[f"preset1_{'section' if of_section else 'nozzle'}1_{short}"]
 
 
 def _row(values: Mapping[str, Value], prefix: str) -> Row:
@@ -45,6 +51,26 @@ def _rows(values: Mapping[str, Value], stem: str, field: str, end: Value) -> lis
     return rows
 
 
+def _couple(sections: list[Row]) -> None:
+    """Give each section at the pump that has no outlet yet the lowest that is free."""
+    for n, row in enumerate(sections, 1):
+        row["outlet"] = row.get("outlet") if _at_pump(sections, n) is row else None
+    taken = [row["outlet"] for row in sections]
+    free = (outlet for outlet in range(1, OUTLETS + 1) if outlet not in taken)
+    for n, row in enumerate(sections, 1):
+        if row["outlet"] is None and _at_pump(sections, n) is row:
+            row["outlet"] = next(free, 0)
+
+
+def _at_pump(sections: list[Row], section: Value) -> Row:
+    """The first section on the way to this one; an empty row if there is no such section."""
+    at = int(str(section))
+    if not 1 <= at <= len(sections):
+        return {}
+    start = int(number(sections[at - 1], "from"))
+    return _at_pump(sections, start) if 0 < start < at else sections[at - 1]
+
+
 def _held(name: str, part: Hose | Nozzle) -> Row:
     """A part of the catalogue as a preset holds it."""
     if isinstance(part, Hose):
@@ -53,10 +79,11 @@ def _held(name: str, part: Hose | Nozzle) -> Row:
         section = Section(name, 1, 0.07, Friction("blasius"), nozzle=part)
         prefix = "preset1_nozzle1_"
     try:
-        return _row(presets.preset_settings(Lay((section,))), prefix)
+        row = _row(presets.preset_settings(Lay((section,))), prefix)
     except InputError as error:
         cause = str(error).rpartition("does not fit the board: ")[2]
         raise InputError(f"{name} does not fit the board: {cause}") from None
+    return {field: value for field, value in row.items() if field != "outlet"}
 
 
 def number(row: Row, field: str) -> float:
@@ -106,6 +133,7 @@ class Draft:
     def select(self, section: int) -> None:
         """Choose the section that the edits below apply to. Text that was refused is dropped."""
         self.selected = section
+        _couple(self.sections)
         self.errors: dict[str, str] = {}
         """Why the text of a field was refused, by the field."""
         self._typed: Row = {}
@@ -175,6 +203,15 @@ class Draft:
                 raise InputError(f"a preset holds at most {presets.MAX_NOZZLES} nozzles")
         self.select(self.selected)
 
+    def choose_outlet(self, outlet: int) -> None:
+        """Couple a section at the pump to this outlet, or 0 for none. One that had it swaps."""
+        row = self.sections[self.selected - 1]
+        for other in self.sections:
+            if outlet and other is not row and other["outlet"] == outlet:
+                other["outlet"] = row["outlet"]
+        row["outlet"] = outlet
+        self.select(self.selected)
+
     def own_hose(self) -> None:
         """Make the hose's figures the user's own to type, its couplings among the fittings."""
         self.select(self.selected)
@@ -208,6 +245,8 @@ class Draft:
         if nozzle and start and self.fed_by(start) == [gone] and not self.nozzle(start):
             nozzle["section"] = start  # the line is only shorter
         self.nozzles = [row for row in self.nozzles if row["section"] != gone]
+        for heir in self.fed_by(gone)[:1]:
+            self.sections[heir - 1]["outlet"] = self.sections[gone - 1]["outlet"]
         del self.sections[gone - 1]
         for rows, field in (self.sections, "from"), (self.nozzles, "section"):
             for row in rows:
@@ -255,13 +294,22 @@ class Draft:
     def _as_stored(self) -> tuple[list[Row], list[Row]]:
         stem = f"preset{self.slot}_"
         sections = _rows(self.stored, stem + "section", "law", "unused")
-        return sections, _rows(self.stored, stem + "nozzle", "section", 0) if sections else []
+        nozzles = _rows(self.stored, stem + "nozzle", "section", 0) if sections else []
+        for nozzle in nozzles:
+            _at_pump(sections, nozzle["section"]).setdefault("outlet", nozzle.pop("outlet"))
+        _couple(sections)
+        return sections, nozzles
 
     def _values(self) -> dict[str, Value]:
         if (self.sections, self.nozzles) == self._as_stored():
             return self.stored
         values = presets.preset_settings(None, self.slot)
-        for stem, rows in ("section", self.sections), ("nozzle", self.nozzles):
+        sections = [{k: v for k, v in row.items() if k != "outlet"} for row in self.sections]
+        nozzles = [
+            row | {"outlet": _at_pump(self.sections, row["section"]).get("outlet") or 0}
+            for row in self.nozzles
+        ]
+        for stem, rows in ("section", sections), ("nozzle", nozzles):
             for n, row in enumerate(rows, 1):
                 values |= {f"preset{self.slot}_{stem}{n}_{k}": v for k, v in row.items()}
         return values
@@ -300,10 +348,25 @@ class Draft:
                 harder = number(now, "nozzle_pressure") / number(before, "nozzle_pressure")
                 flow = number(before, "nozzle_flow") * wider**2 * math.sqrt(harder)
                 now["nozzle_flow"] = self._rounded("nozzle_flow", flow)
+        if edits.keys() & {"nozzle_kind", "nozzle_least", "nozzle_most"}:
+            now |= _flows(now)
         section = self.sections[self.selected - 1]
         section.update({field: now[field] for field in section})
         if nozzle := self.nozzle(self.selected):
             nozzle.update(_row(now, "nozzle_"))
+
+
+def _flows(now: Row) -> Row:
+    """The flows that a nozzle of its kind can be set to. A new range starts at its rated flow."""
+    fields = [f"nozzle_{field}" for field in presets.NOZZLE_FLOWS]
+    if now["nozzle_kind"] not in FLOW_FIELDS:
+        return dict.fromkeys(fields, 0.0)
+    flow = number(now, "nozzle_flow")
+    ends = number(now, fields[0]) or math.floor(flow), number(now, fields[-1]) or math.ceil(flow)
+    flows: Row = dict(zip(fields, presets.even_flows(*ends), strict=True))
+    if now["nozzle_kind"] == "selectable":
+        flows |= {field: now[field] for field in fields[1:-1]}
+    return flows | {"nozzle_bore": 0.0}
 
 
 def is_tip(kind: Value, bore: Value) -> bool:

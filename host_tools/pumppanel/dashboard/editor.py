@@ -10,25 +10,29 @@ from pumppanel.client import presets
 from pumppanel.client.device import Device
 from pumppanel.client.registers import Value, answering_in
 from pumppanel.dashboard import picture
-from pumppanel.dashboard.draft import Draft, Parts, is_tip, register
+from pumppanel.dashboard.draft import FLOW_FIELDS, Draft, Parts, is_tip, register
 from pumppanel.dashboard.station import Station
 from pumppanel.dashboard.widgets import card, request, si
 from pumppanel.errors import InputError
 from pumppanel.files import catalogue
 from pumppanel_sim.hydraulics import ADDITIVES, PPM, Dose
+from pumppanel_sim.hydraulics.lay import OUTLETS
 
 _SLOTS = range(1, presets.SLOTS + 1)
 _OTHER, _NONE = "(other)", "(none)"
 _LIMITS = (
     f"Click a hose in the picture to change it. A preset holds up to {presets.MAX_SECTIONS} "
-    f"sections and {presets.MAX_NOZZLES} nozzles. It cannot hold an automatic nozzle. Unequal "
-    "lines that join cannot be drawn here: load their lay file with pumppanel config set."
+    f"sections and {presets.MAX_NOZZLES} nozzles. Unequal lines that join"
+    " cannot be drawn here: load their lay file with pumppanel config set."
 )
+_SECTION_FIELDS = ("length", "parallel", "rise", "appliance", "threshold", "fittings", "expansion")
+_OUTLETS = {"0": _NONE} | {str(n): str(n) for n in range(1, OUTLETS + 1)}
 _LABELS = {
     "length": "Length",
     "parallel": "Lines side by side",
     "rise": "Rise",
     "appliance": "Appliance loss",
+    "threshold": "Only above",
     "fittings": "Fittings K",
     "expansion": "Sudden expansion",
     "bore": "Bore",
@@ -38,6 +42,10 @@ _LABELS = {
     "nozzle_flow": "Rated flow",
     "nozzle_pressure": "Rated pressure",
     "nozzle_bore": "Tip bore",
+    "nozzle_least": "Least flow",
+    "nozzle_second": "Second flow",
+    "nozzle_third": "Third flow",
+    "nozzle_most": "Most flow",
 }
 
 
@@ -171,11 +179,13 @@ class Editor:
             if not hose:
                 for field in ("bore", "law", "coefficient"):
                     self._field(draft, field)
-            for field in row:
-                if field not in ("bore", "law", "coefficient", "from"):
-                    self._field(draft, field)
+            for field in _SECTION_FIELDS:
+                self._field(draft, field)
             start = str(row["from"]) if str(row["from"]) in starts else None
             self._menu("Starts from", starts, start, partial(_take, "from"))
+            if row["outlet"] is not None:
+                outlet = str(row["outlet"])
+                self._menu("Outlet", _OUTLETS, outlet, lambda d, n: d.choose_outlet(int(n)))
 
     def _nozzle_fields(self, draft: Draft) -> None:
         row = draft.nozzle(draft.selected)
@@ -184,10 +194,9 @@ class Editor:
             names = [_NONE, *draft.parts.nozzles, _OTHER]
             self._menu("Nozzle", names, (name or _OTHER) if row else _NONE, self._take_nozzle)
             if row and not name:
-                follows = "flow" if is_tip(row["kind"], row["bore"]) else "bore"
-                for field in row:
-                    if field not in ("section", follows):
-                        self._field(draft, f"nozzle_{field}")
+                size = "bore" if is_tip(row["kind"], row["bore"]) else "flow"
+                for field in ("kind", size, "pressure", *FLOW_FIELDS.get(str(row["kind"]), ())):
+                    self._field(draft, f"nozzle_{field}")
 
     def _take_hose(self, draft: Draft, name: str) -> None:
         if name == _OTHER:

@@ -79,6 +79,8 @@ class Picture:
                 ui.label(f"{'up' if rise_m > 0 else 'down'} {_height(abs(rise_m), system)}")
             if kpa := number(row, "appliance"):
                 ui.label(f"appliance {system.show(kpa * 1000, 'pressure')}")
+                if lpm := number(row, "threshold"):
+                    ui.label(f"above {system.show(to_si(lpm, 'L/min'), 'flow')}")
             if self._solution and draft.fed_by(section):
                 end_pa = self._solution.sections[str(section)].end_pa
                 ui.label(system.show(end_pa, "pressure")).classes("result end")

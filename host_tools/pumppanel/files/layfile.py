@@ -13,7 +13,7 @@ from pumppanel.files.catalogue import Catalogue
 from pumppanel.files.fields import Table, choose, fold, located, quantity
 from pumppanel.files.parts import Hose
 from pumppanel_sim.hydraulics import Additive, Dose, Lay, Nozzle, PumpCurve, Section
-from pumppanel_sim.hydraulics.lay import MAX_SECTIONS, OUTLETS
+from pumppanel_sim.hydraulics.lay import MAX_SECTIONS, NO_OUTLET, OUTLETS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MAX_BYTES = 200_000
@@ -141,6 +141,13 @@ def _read_feeders(table: Table, names: dict[str, str]) -> list[str]:
         return [names.get(fold(text)) or choose(text, names.values(), "section") for text in texts]
 
 
+def _read_outlet(table: Table) -> int:
+    if "outlet" not in table:
+        return 0
+    is_none = fold(str(table.raw("outlet"))) == "none"
+    return NO_OUTLET if is_none else table.integer("outlet", 1, OUTLETS)
+
+
 def _read_section(table: Table, names: dict[str, str], catalogue: Catalogue) -> Section:
     length_m = table.quantity("length", "length", "0 m", "100 km")
     if length_m < 10:
@@ -161,7 +168,7 @@ def _read_section(table: Table, names: dict[str, str], catalogue: Catalogue) -> 
         minor_k=hose.couplings.total_k(length_m) + table.number("fittings_k", 0, 1e6, default=0),
         expansion=table.boolean("expansion", default=False),
         nozzle=_read_nozzle(table, catalogue),
-        outlet=table.integer("outlet", 1, OUTLETS) if "outlet" in table else 0,
+        outlet=_read_outlet(table),
     )
     with located(table.where):  # the model's own checks, which span several fields
         return section(length_m=length_m, bore_m=hose.bore_m, friction=hose.friction)

@@ -10,6 +10,7 @@ from pumppanel_sim.hydraulics.water import LPM, area_m2, water_at
 
 MAX_SECTIONS = 200
 OUTLETS = 4
+NO_OUTLET = -1  # as a section's `outlet`: a discharge that has no number, and so no transducer
 _LEVEL_M = 0.02  # lets joined lines give one height in different units
 
 
@@ -49,7 +50,7 @@ class Section:
         require("appliance", self.appliance_pa / 1000, 0, 10_000, "kPa")
         require("the loss coefficient", self.minor_k, 0, 1e12)
         require("the appliance's flow", self.appliance_above_m3s / LPM, 0, 100_000, "L/min")
-        require("outlet", self.outlet, 0, OUTLETS)
+        require("outlet", self.outlet, NO_OUTLET, OUTLETS)
         if self.outlet and self.parent is not None:
             raise ValueError("only a section that starts at the pump has an outlet")
         if self.joins and (self.parent is None or len(set(self.feeders)) <= len(self.joins)):
@@ -117,6 +118,13 @@ class Lay:
                 return section
         raise ValueError(f"the lay has no section {name!r}")
 
+    def at_pump(self, name: str) -> Section:
+        """The section at the pump that feeds this one; of joined lines, the first."""
+        section = self.section(name)
+        while section.parent is not None:
+            section = self.section(section.parent)
+        return section
+
     def loss_coefficient(self, section: Section) -> float:
         """Fittings and any sudden expansion, on the speed in one of the section's own lines."""
         if not section.expansion or section.parent is None:
@@ -150,14 +158,14 @@ class Lay:
 
 def _outlets(sections: tuple[Section, ...]) -> dict[str, int]:
     given: dict[int, str] = {}
-    for section in (s for s in sections if s.outlet):
+    for section in (s for s in sections if s.outlet > 0):
         if (first := given.setdefault(section.outlet, section.name)) != section.name:
             raise ValueError(
                 f"sections {first!r} and {section.name!r} are both on outlet {section.outlet}"
             )
     free = (number for number in range(1, OUTLETS + 1) if number not in given)
     numbers = {s.name: s.outlet or next(free, 0) for s in sections if s.parent is None}
-    return {name: number for name, number in numbers.items() if number}
+    return {name: number for name, number in numbers.items() if number > 0}
 
 
 def _parents_first(sections: tuple[Section, ...]) -> tuple[Section, ...]:
