@@ -15,10 +15,12 @@ HAS_DISPLAY = const(1)
 HAS_BUTTONS = const(1)
 HAS_FRAM = const(0)
 HAS_CONVERTERS = const(0)
+HAS_BYPASS = const(0)
 BUS_TX = const(0)
 BUS_RX = const(1)
 FLOWMETER = const(6)
 TACH = const(7)
+BYPASS = const(-1)
 INJECTOR_ENABLE = const(9)
 INJECTOR_PWM = const(8)
 DRIVER_ENABLE = const(2)
@@ -30,6 +32,7 @@ LAMP_OFF = const(0)
 BUZZER_OFF = const(0)
 FLOWMETER_PULL = const(1)
 TACH_PULL = const(1)
+BYPASS_PULL = const(0)
 PWM_HZ = const(20000)
 CLOSED_LOW_MASK = const(261120)
 USB_SENSE_MASK = const(16777216)
@@ -80,4 +83,5 @@ SETTINGS: "tuple[tuple[Any, ...], ...]" = (
     (198, 2, 2, 2),
     (201, 2, 2, 2),
     (98, 2, 2, 2),
+    (44, 0, 0, 0),
 )

@@ -170,6 +170,9 @@ class Hardware:
             self.display = DisplayPort()
         self.flowmeter = PulseInput(board.FLOWMETER, board.FLOWMETER_PULL)
         self.tach = PulseInput(board.TACH, board.TACH_PULL)
+        self.bypass = (
+            PulseInput(board.BYPASS, board.BYPASS_PULL).edges if board.HAS_BYPASS else None
+        )
         self._conversions = {n - _FIRST_ADC: ADC(Pin(n)).read_u16 for n in board.ADC_PINS}
         for number, pull in board.CONTACTS:
             Pin(number, Pin.IN, _PULLS[pull])  # type: ignore[arg-type]

@@ -39,7 +39,8 @@ def _load():
         before = {name: sys.modules.get(name) for name in stand_ins}
         sys.modules.update(stand_ins)
         with patch.object(sys, "dont_write_bytecode", True):
-            for name in ("app", "drivers.ads1115", "drivers.fram", "drivers.hmi", "drivers.lcd"):
+            drivers = "drivers.ads1115", "drivers.fram", "drivers.hmi", "drivers.lcd"
+            for name in ("app", "sensing.bypass", *drivers):
                 import_module(f"pumpfw.{name}")
         for name, module in before.items():
             sys.modules.update({name: module}) if module else sys.modules.pop(name)

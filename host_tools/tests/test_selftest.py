@@ -75,7 +75,8 @@ def test_every_wire_of_a_sound_board_passes(name):
     wiring = description.parse(OWN_BOARD, name) if name == "own" else shipped(name)
     found = selftest(wiring)
     assert found["FAIL"] == {}
-    assert all(each.startswith(("temperature", "spare", "worst")) for each in found["not tested"])
+    optional = "temperature", "spare", "bypass", "worst"
+    assert all(each.startswith(optional) for each in found["not tested"])
     by_the_bus = {"bus_tx", "bus_rx", "driver_enable", "usb_sense"}
     wired = {*wiring.pins, *wiring.analog, *wiring.modules, "bus", "worst tick"} - by_the_bus
     assert {*found["pass"], *found["not tested"]} == wired
@@ -100,6 +101,21 @@ def test_swapped_wires_are_named_in_pairs():
         assert failed.pop(one).startswith(f"{other} answers in its place")
     assert all("PWM and enable swapped" in failed.pop(name) for name in motor)
     assert failed.keys() == {"ack", "display"}
+
+
+@pytest.mark.parametrize(
+    ("swaps", "detail"),
+    [([], "shows a flow"), ([("bypass", "flowmeter")], "flowmeter answers in its place")],
+)
+def test_a_second_flowmeter_is_spun_too(swaps, detail):
+    wiring, plant = shipped("pico-plus"), Plant()
+    plant.jumper = True
+    board = open_board("virtual", board=wiring, built=miswired(wiring, swaps, ()))
+    with PinRig(board, plant, wiring=wiring) as rig:
+        rig.device.write(bypass_k=10)
+        (found,) = Selftest(rig.device, wiring, AtConsole(Console(rig).obey))._bypass()
+    assert found.verdict == ("FAIL" if swaps else "pass")
+    assert found.detail.startswith(detail)
 
 
 def test_a_missing_part_is_blamed_and_not_what_needs_it():

@@ -14,7 +14,7 @@ FRAME_US = 1_000_000 // FRAMES_PER_S
 FRAME_S = FRAME_US / 1e6
 
 UART_TX, UART_RX, DRIVER_ENABLE = map(PICO.gpio, ("bus_tx", "bus_rx", "driver_enable"))
-FLOW, TACH = map(PICO.gpio, wiring.PULSES)
+FLOW, TACH = map(PICO.gpio, ("flowmeter", "tach"))
 INJECTOR_PWM, INJECTOR_ENABLE = map(PICO.gpio, ("injector_pwm", "injector_enable"))
 BUTTONS = {name: PICO.gpio(name) for name in wiring.BUTTONS}
 LEVEL_SWITCH = PICO.gpio("level")  # closed while additive covers the float
@@ -45,3 +45,5 @@ class Signals:
     supply_v: float | None = None
     """Of the transducers; None is a sound 5 V."""
     noise_lsb: float = 0.0
+    bypass_edges_us: Sequence[int] = ()
+    """Of the second flowmeter."""

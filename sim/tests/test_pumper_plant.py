@@ -70,3 +70,19 @@ def test_the_one_section_for_a_siamese_is_never_treated_ahead_of_its_slower_line
         assert stored["gun"] <= real["gun"] + 1e-9
         mixed.add(round(real["gun"], 1))
     assert (0.7 in mixed, real["gun"], stored["gun"]) == (True, 1, 1)
+
+
+def test_the_bypass_loads_the_pump_and_the_tank_but_not_the_first_meter():
+    whole, split = (Plant(replace(REFERENCE, lift_m=-1, water_tank_l=60), SIAMESE) for _ in "ab")
+    split.change(bypass_lpm=900)
+    split.set_throttle(0.85)
+    edges = sum(len(split.step(0.0).bypass_edges_us) for _ in range(50))
+    whole.hold_flow(split.truth.pump_lpm)
+    after(whole, 0.99)
+    assert (edges, split.truth.flow_pulses) == approx((150, split.truth.flow_lpm / 6), abs=2)
+    assert split.truth.suction_margin_m == approx(whole.truth.suction_margin_m)
+    assert split.truth.water_used_l == approx(whole.truth.water_used_l)
+    rise_kpa = 1600 * 0.85**2 - 600 * (split.truth.pump_lpm / 2000) ** 2
+    assert split.truth.discharge_kpa - split.truth.suction_kpa == approx(rise_kpa)
+    after(split, 2)
+    assert split.truth.pump_lpm == approx(0, abs=1e-6)

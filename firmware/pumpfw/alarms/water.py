@@ -3,8 +3,9 @@
 from micropython import const
 
 from pumpfw.evidence import Evidence
+from pumpfw.hydraulics.source import whole_flow
 from pumpfw.registers.generated import regs
-from pumpfw.registers.generated.regs import FLOW, UNAVAILABLE, WATER_LEFT, WATER_TOTAL
+from pumpfw.registers.generated.regs import UNAVAILABLE, WATER_LEFT, WATER_TOTAL
 from pumpfw.sensing.transducer import Transducer
 
 TYPE_CHECKING = False
@@ -20,7 +21,7 @@ _TRICKLE = const(400)  # 0.1 L/min, which carries little heat away
 class WaterWatch:
     """Writes `water_left` and `water_minutes`.
 
-    With no sender, the flowmeter's water comes off the tank while that is the source. Nothing
+    With no sender, the flowmeters' water comes off the tank while that is the source. Nothing
     shows the tank being filled, so the count only falls until someone says that it is full.
     """
 
@@ -36,9 +37,9 @@ class WaterWatch:
 
     def step(self, ticks: int) -> int:
         """`ticks` have passed since the last call. Returns the conditions of its alarms."""
-        found = regs.ALARM_HOT_PUMP if self._hot.weigh(self._heating(ticks), ticks) else 0
         inputs, settings = self._inputs, self._settings
-        flow, capacity = inputs[FLOW], settings[regs.WATER_CAPACITY]
+        flow, capacity = whole_flow(inputs), settings[regs.WATER_CAPACITY]
+        found = regs.ALARM_HOT_PUMP if self._hot.weigh(self._heating(flow, ticks), ticks) else 0
         drawn, self._total = inputs[WATER_TOTAL] - self._total, inputs[WATER_TOTAL]
         inputs[WATER_LEFT] = inputs[regs.WATER_MINUTES] = UNAVAILABLE
         if not capacity:
@@ -63,10 +64,10 @@ class WaterWatch:
             found |= regs.ALARM_WATER_SENDER_FAULT
         return found | regs.ALARM_WATER_LOW if self._low.weigh(low, ticks) else found
 
-    def _heating(self, ticks: int) -> bool:
+    def _heating(self, flow: int, ticks: int) -> bool:
         """By the thermometer, or without one by the time at pressure. Flow takes that time back."""
         inputs, settings = self._inputs, self._settings
-        still = 0 <= inputs[FLOW] < _TRICKLE
+        still = 0 <= flow < _TRICKLE
         churning = still and inputs[regs.DISCHARGE] - max(inputs[regs.SUCTION], 0) > _CHURNING
         limit = settings[regs.CHURN_TIME] * regs.TICKS_PER_S
         ticks = ticks if churning else -ticks if still else -30 * ticks

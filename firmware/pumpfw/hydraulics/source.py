@@ -7,9 +7,10 @@ from micropython import const
 
 from pumpfw.evidence import Evidence
 from pumpfw.hydraulics.logarithms import exp2, log2
-from pumpfw.integers import muldiv
+from pumpfw.integers import MOST_FLOW, muldiv
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
+    BYPASS_FLOW,
     CHANGEOVER,
     FLOW,
     SOURCE,
@@ -20,6 +21,8 @@ from pumpfw.registers.generated.regs import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from pumpfw.registers import Registers
 
 _HYDRANT = const(500)  # more than a full tank or a flooded suction gives
@@ -34,6 +37,12 @@ _LEAST_DROP = const(100)  # between two flows; less is mostly the transducer's n
 _CHANGEOVER_TICKS = const(400)  # from the last sound residual to a steady inlet on the tank
 _NEW_TICKS = const(250)
 _SOUND = const(500)  # above `min_residual`; a hydrant with less in hand has more likely failed
+
+
+def whole_flow(inputs: "array[int]") -> int:
+    """All that the pump delivers, in 0.1 L/min."""
+    flow, bypass = inputs[FLOW], inputs[BYPASS_FLOW]
+    return min(flow + 10 * bypass, MOST_FLOW) if bypass > 0 and flow >= 0 else flow
 
 
 class Source:
@@ -61,7 +70,7 @@ class Source:
     def update(self, ticks: int) -> None:
         """`ticks` have passed since the last call."""
         inputs = self._inputs
-        flow, suction = inputs[FLOW], inputs[SUCTION]
+        flow, suction = whole_flow(inputs), inputs[SUCTION]
         if self._pressed.weigh(suction > _HYDRANT, ticks) and not inputs[regs.SUPPLY]:
             self._take(regs.SOURCE_HYDRANT)
         self._unsound_ticks = min(self._unsound_ticks + ticks, _CHANGEOVER_TICKS)

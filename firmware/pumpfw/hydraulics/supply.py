@@ -3,12 +3,14 @@
 from micropython import const
 
 from pumpfw.hydraulics.logarithms import exp2, exp2_column, log2, log2_column
-from pumpfw.hydraulics.source import Source
+from pumpfw.hydraulics.source import Source, whole_flow
 from pumpfw.integers import new_table
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
+    BYPASS_FLOW,
     FLOW,
     FLOW_AVAILABLE,
+    PUMP_FLOW,
     SATURATED,
     SATURATED_SUPPLY,
     SUCTION,
@@ -20,6 +22,8 @@ from pumpfw.registers.generated.regs import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from pumpfw.hydraulics.water import Water
     from pumpfw.registers import Registers
 
@@ -42,15 +46,26 @@ _FLOW = const(5)
 
 
 class Supply:
-    """Writes `suction_margin` and `flow_available`."""
+    """Writes `suction_margin`, `flow_available`, `bypass_flow` and `pump_flow`.
 
-    def __init__(self, registers: "Registers", water: "Water") -> None:
+    It also takes the bypass's water off the tank.
+    """
+
+    def __init__(
+        self, registers: "Registers", water: "Water", bypass_edges: "array[int] | None" = None
+    ) -> None:
         self._inputs = registers.inputs
         self._settings = registers.settings
         self._water = water
         self._cells = new_table(_FLOW + 1)
         self._drop_mm = 0
         self._source = Source(registers)
+        self._inputs[BYPASS_FLOW] = UNAVAILABLE
+        self._bypass = None
+        if bypass_edges:
+            from pumpfw.sensing.bypass import BypassMeter
+
+            self._bypass = BypassMeter(bypass_edges)
         self.blank()
 
     def forget(self) -> None:
@@ -59,13 +74,26 @@ class Supply:
         self.blank()
 
     def blank(self) -> None:
-        self._inputs[SUCTION_MARGIN] = self._inputs[FLOW_AVAILABLE] = UNAVAILABLE
-        self._inputs[SATURATED] &= ~SATURATED_SUPPLY
+        inputs = self._inputs
+        inputs[SUCTION_MARGIN] = inputs[FLOW_AVAILABLE] = UNAVAILABLE
+        inputs[SATURATED] &= ~SATURATED_SUPPLY
+        if inputs[FLOW] == UNAVAILABLE:
+            inputs[PUMP_FLOW] = UNAVAILABLE
 
     def update(self, ticks: int) -> None:
         """`ticks` have passed since the last call."""
         inputs = self._inputs
-        flow, suction, temperature = inputs[FLOW], inputs[SUCTION], inputs[WATER_TEMPERATURE]
+        if self._bypass:
+            settings, mode = self._settings, inputs[regs.SERVICE_STATE]
+            made_up = mode == regs.SERVICE_STATE_SIMULATE or mode == regs.SERVICE_STATE_CALCULATE
+            inputs[BYPASS_FLOW] = UNAVAILABLE
+            if settings[regs.BYPASS_K] and not made_up:
+                drawn = self._bypass.update(settings[regs.BYPASS_K])
+                inputs[BYPASS_FLOW] = self._bypass.flow
+                if settings[regs.WATER_CAPACITY] and inputs[regs.SOURCE] == regs.SOURCE_TANK:
+                    inputs[regs.WATER_USED] += drawn
+        flow, suction, temperature = whole_flow(inputs), inputs[SUCTION], inputs[WATER_TEMPERATURE]
+        inputs[PUMP_FLOW] = (flow + 5) // 10
         self._source.update(ticks)
         self.blank()
         if flow == UNAVAILABLE or suction == UNAVAILABLE:

@@ -3,9 +3,9 @@
 from itertools import combinations
 
 from pumppanel.errors import InputError
-from pumppanel_sim.wiring import BUTTONS, CONVERTERS, OUTPUTS, PULSES, Wiring
+from pumppanel_sim.wiring import BUTTONS, CONVERTERS, OUTPUTS, Wiring
 
-_NEEDED_PINS = ("bus_tx", "bus_rx", *PULSES, *OUTPUTS, "level", "jumper")
+_NEEDED_PINS = ("bus_tx", "bus_rx", "flowmeter", "tach", *OUTPUTS, "level", "jumper")
 _ADC_PINS = range(26, 30)
 _ADDRESSES = {"fram": range(0x50, 0x58), **dict.fromkeys(CONVERTERS, range(0x48, 0x4C))}
 _SUPPLY_HEADROOM_V = 5.5

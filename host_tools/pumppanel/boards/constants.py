@@ -13,6 +13,7 @@ from pumppanel_sim.wiring import (
     PULSES,
     SPARES,
     Input,
+    Line,
     Module,
     Wiring,
 )
@@ -56,6 +57,8 @@ def _settings(board: Wiring) -> Iterator[tuple[int, int, int, int]]:
         low, high = (taken[0], taken[-1]) if taken else (entry.low, entry.high)
         if (row := (low, high, entry.encode(value)[0])) != (entry.low, entry.high, entry.default):
             yield entry.address, *row
+    if "bypass" not in board.pins:
+        yield REGISTERS["bypass_k"].address, 0, 0, 0
 
 
 def _source(each: Input) -> int:
@@ -94,11 +97,12 @@ def _numbers(board: Wiring) -> dict[str, int]:
         "PARTS": sum(1 << PARTS.index(part) for part in parts),
         **{f"HAS_{part.upper()}": int(part in parts) for part in ("display", "buttons", "fram")},
         "HAS_CONVERTERS": max(fitted, default=0),
-        **{name.upper(): pins[name].gpio for name in ("bus_tx", "bus_rx", *PULSES, *OUTPUTS)},
+        "HAS_BYPASS": int("bypass" in pins),
+        **{name.upper(): board.gpio(name) for name in ("bus_tx", "bus_rx", *PULSES, *OUTPUTS)},
         "BUS_UNIT": checks.uart_unit(pins["bus_tx"].gpio),
         "DRIVER_ON": int(pins["driver_enable"].active == "high"),
         **{f"{name.upper()}_OFF": int(pins[name].active == "low") for name in ("lamp", "buzzer")},
-        **{f"{name.upper()}_PULL": _PULLS.index(pins[name].pull) for name in PULSES},
+        **{f"{name.upper()}_PULL": _PULLS.index(pins.get(name, Line(-1)).pull) for name in PULSES},
         "PWM_HZ": board.pwm_hz,
         "CLOSED_LOW_MASK": sum(1 << gpio for gpio in closed_low),
         "USB_SENSE_MASK": 1 << pins["usb_sense"].gpio if "usb_sense" in pins else 0,

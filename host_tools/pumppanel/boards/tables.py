@@ -13,6 +13,7 @@ PARTS = {
     "driver_enable": "RS-485 driver enable",
     "flowmeter": "Flowmeter pulses",
     "tach": "Injector tach pulses",
+    "bypass": "Bypass flowmeter pulses",
     "injector_pwm": "Injector speed",
     "injector_enable": "Injector power",
     "dose": "DOSE button",

@@ -44,6 +44,8 @@ RIG_KEYS = {
     "meter_stall": ("meter_stall_lpm", "L/min"),
     "meter_blades": ("meter_blades", "ratio"),
     "meter_coast": ("meter_coast_s", "s"),
+    "bypass": ("bypass_lpm", "L/min"),
+    "bypass_k": ("bypass_pulses_per_l", "1/L"),
     "injector_flow": ("injector_mlpm", "mL/min"),
     "injector_k": ("tach_pulses_per_ml", "1/mL"),
     "injector_deadband": ("deadband", "ratio"),

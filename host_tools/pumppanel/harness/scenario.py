@@ -68,7 +68,8 @@ class Scenario:
     def needs(self) -> list[str]:
         """The capabilities that a target must have."""
         needs = {action.needs for action in self.actions if action.needs}
-        needs |= {"pins"} if has_line_transducers(self.settings) else set()
+        if has_line_transducers(self.settings) or self.settings.get("bypass_k"):
+            needs.add("pins")  # no test register stands in for these
         return sorted(needs.union(*(each.subject.needs for each in self.expectations)))
 
     def shown_in(self, system: System) -> "Scenario":
@@ -180,6 +181,8 @@ def _read(top: Table, path: Path) -> Scenario:
         fitted.add("thermometer")
     if has_line_transducers(settings):
         fitted.add("converter2")
+    if settings.get("bypass_k"):
+        fitted.add("bypass")
     return Scenario(
         path=path,
         title=top.text("title", default=""),

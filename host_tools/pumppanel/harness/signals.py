@@ -166,6 +166,8 @@ def _percent(share: float | None) -> float | None:
 
 _TRUTHS = (
     _truth("flow", "L/min", "flow_lpm"),
+    _truth("bypass_flow", "L/min", "bypass_lpm"),
+    _truth("pump_flow", "L/min", "pump_lpm"),
     _truth("additive_rate", "mL/min", "additive_mlpm"),
     Signal(
         "true concentration",

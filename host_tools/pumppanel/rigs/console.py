@@ -11,7 +11,7 @@ from pumppanel_sim.plant import FAULTS, Plant
 
 HELP = (
     "press BUTTON, release, jumper in|out, fault NAME, clear NAME, flow FLOW, pressure PRESSURE, "
-    "still [PRESSURE], spin, look, display, tare, gauge, drum, cup"
+    "still [PRESSURE], bypass FLOW, spin, look, display, tare, gauge, drum, cup"
 )
 _SPIN_LPM, _SPIN_FRAMES = 100.0, 25
 
@@ -41,6 +41,7 @@ class Hands:
             "fault": lambda: plant.faults.add(fields.choose(rest, FAULTS, "fault")),
             "clear": lambda: plant.faults.discard(fields.choose(rest, FAULTS, "fault")),
             "flow": lambda: plant.hold_flow(flow_lpm(rest)),
+            "bypass": lambda: plant.change(bypass_lpm=flow_lpm(rest)),
             "pressure": lambda: self._press(rest, False),
             "still": lambda: self._press(rest or "0 bar", True),
             "tare": self._tare,

@@ -146,7 +146,7 @@ class Rig(ABC):
 
     def require_parts(self, fitted: Collection[str], unfitted: Collection[str] = ()) -> None:
         """Raise `Unsupported` unless the board has all of the first, and none of the second."""
-        parts, name = self.wiring.parts, self.wiring.name
+        parts, name = (*self.wiring.parts, *self.wiring.pins), self.wiring.name
         if lacking := [part for part in fitted if part not in parts]:
             raise Unsupported(f"this needs a board with {lacking[0]}, which {name} lacks")
         if extra := [part for part in unfitted if part in parts]:
@@ -200,7 +200,7 @@ class Rig(ABC):
     def _signals_at_rest(self) -> Signals:
         """The pins as they stand before time 0. A twin is stepped, to leave the plant as it is."""
         signals = copy.deepcopy(self.plant).step(0.0)
-        return replace(signals, flow_edges_us=(), tach_edges_us=())
+        return replace(signals, flow_edges_us=(), tach_edges_us=(), bypass_edges_us=())
 
     def _end_frame(self) -> None:
         self.frames += 1

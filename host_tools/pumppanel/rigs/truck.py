@@ -50,6 +50,8 @@ def rig_for(settings: Mapping[str, Value], base: RigParameters = REFERENCE) -> R
             span = 100 / _number(settings, f"{sensor}_span")
             changes[f"{sensor}_span"] = span
             changes[f"{sensor}_zero_kpa"] = -span * _number(settings, f"{sensor}_zero")
+    if settings.get("bypass_k"):
+        changes["bypass_pulses_per_l"] = _number(settings, "bypass_k")
     if has_line_transducers(settings):
         changes |= {
             "line_transducers": True,

@@ -20,6 +20,7 @@ MOST_TICK_MS = 4.0
 _SETTLE_S = 0.3
 _ON_S = 1.5
 _POLL_S = 0.1
+_SPIN_S = 10
 _LIVE_RAW = 3311  # 0.25 V, under which the firmware takes a wire as cut
 _AT_REST_KPA = 60.0
 _SUPPLY_V = {False: (4.85, 5.15), True: (4.7, 5.3)}  # measured, or seen through a diode
@@ -68,6 +69,7 @@ class Selftest:
                 self._parts,
                 self._sensors,
                 self._flowmeter,
+                self._bypass,
                 self._outputs,
                 self._contacts,
                 self._timing,
@@ -170,6 +172,27 @@ class Selftest:
         pulses = self._pulses_during(spin)
         fault = _crossed("flowmeter", {name for name, count in pulses.items() if count})
         yield self._found("flowmeter", fault, f"{pulses['flowmeter']} pulses")
+
+    def _bypass(self) -> Iterator[Finding]:
+        """This meter has no count of pulses, so its flow is watched while it turns."""
+        device, seen = self._device, set()
+        if "bypass" not in self._wiring.pins:
+            return
+        if not device.get("bypass_k"):
+            yield self._skipped("bypass", "bypass_k is 0")
+            return
+
+        def spin() -> None:
+            ready = f"Get ready to spin the bypass flowmeter's paddlewheel. You have {_SPIN_S} s."
+            self._do(ready, "bypass 100 L/min")
+            end_s = device.now() + _SPIN_S
+            while not seen and device.now() < end_s:
+                device.sleep(_POLL_S)
+                seen.update(["bypass"] if device.get("bypass_flow") else [])
+            self._do("Let it stop.", "bypass 0 L/min")
+
+        crossed = {name for name, count in self._pulses_during(spin).items() if count}
+        yield self._found("bypass", _crossed("bypass", seen | crossed), "shows a flow")
 
     @contextmanager
     def _kept_dark(self) -> Iterator[None]:

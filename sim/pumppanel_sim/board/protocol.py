@@ -15,8 +15,9 @@ writes a reply to its stdout. Numbers are little-endian. Times are µs from the 
     20 u16  Condition bits from 8 on            22 u16  S, bytes sent
     22 u16  32 codes of the ADC                 24 u16  D, bytes to the display
     86 u16  16 codes of the converters          26 u32  pins driven
-   118 u16  F times, then T times, then R       30 u16  S times
-       u8   R bytes                                u8   S bytes, D bytes, then console text
+   118 u16  B, edges of the bypass meter        30 u16  S times
+   120 u16  F times, then B, T and R times         u8   S bytes, D bytes, then console text
+       u8   R bytes
 """
 
 import struct
@@ -27,7 +28,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from pumppanel_sim.pins import Signals
 from pumppanel_sim.wiring import Wiring
-from pumppanel_sim.wiring.loom import ANALOG_WORDS, MODULES, Loom
+from pumppanel_sim.wiring.loom import MODULES, Loom
 
 Parity: TypeAlias = Literal["none", "even", "odd", "none-2"]
 _PARITIES: tuple[Parity, ...] = ("none", "even", "odd", "none-2")
@@ -159,8 +160,9 @@ def pack_request(
     counts = len(flow), len(tach), len(times)
     low, high = loom.contacts(signals.grounded)
     head = action, conditions & 0xFF, *counts, low, argument, high, conditions >> 8
-    layout = f"<BBHHHIIIH{ANALOG_WORDS + sum(counts)}H"
-    return struct.pack(layout, *head, *loom.analog(signals), *flow, *tach, *times) + received.data
+    bypass = signals.bypass_edges_us
+    words = *loom.analog(signals), len(bypass), *flow, *bypass, *tach, *times
+    return struct.pack(f"<BBHHHIIIH{len(words)}H", *head, *words) + received.data
 
 
 def unpack_reply(body: bytes, loom: Loom = _PICO) -> Outputs:

@@ -59,6 +59,12 @@ class Truth:
     """Some of the hose is not yet full, and is not behind a shut gate."""
     line_kpa: dict[str, float] = field(default_factory=dict)
     """Just after the discharge valve of each section that starts at the pump."""
+    bypass_lpm: float = 0.0
+
+    @property
+    def pump_lpm(self) -> float:
+        """All that the pump delivers. `flow_lpm` and `water_l` are what passes the injector."""
+        return self.flow_lpm + self.bypass_lpm
 
 
 class Plant:
@@ -91,6 +97,7 @@ class Plant:
         self._rng = random.Random(seed)
         self._adc = Adc(self._rng, parameters.adc_noise_lsb)
         self._meter, self._tach = PulseTrain(self._rng), PulseTrain(self._rng)
+        self._bypass_meter = PulseTrain(self._rng)
         self._motor, self._hammer = Motor(), Hammer()
         self._drifted = False  # the engine or the hose's contents have moved on a little
         self.set_dose(dose or (lay.dose if lay else None))
@@ -161,7 +168,7 @@ class Plant:
             self._solve()
         truth.time_s = self._frames * FRAME_S
         if rig.hammer_kpa or rig.pulsation_kpa:
-            self._sense(self._hammer.step(truth.flow_lpm, rig.hammer_kpa))
+            self._sense(self._hammer.step(truth.pump_lpm, rig.hammer_kpa))
         truth.water_l += truth.flow_lpm * FRAME_S / 60
 
         displaced_ml = self._inject(duty, duty > 0 if enabled is None else enabled)
@@ -181,7 +188,7 @@ class Plant:
         sample = self._adc.sample
         codes = sample(suction_v) + sample(discharge_v) + sample(temperature_v)
         analog = self._volts, self._loops, self.sensor_supply_v, rig.adc_noise_lsb
-        return Signals(codes, flow_edges, tach_edges, grounded, *analog)
+        return Signals(codes, flow_edges, tach_edges, grounded, *analog, self._bypass_edges())
 
     @property
     def sensor_supply_v(self) -> float:
@@ -226,6 +233,13 @@ class Plant:
             edges = sorted({*edges, *interference_us(self._rng)})
         return edges
 
+    def _bypass_edges(self) -> list[int]:
+        rig, flow_lpm = self.parameters, self.truth.bypass_lpm
+        if not flow_lpm or flow_lpm < rig.meter_stall_lpm:
+            return []
+        pulses = flow_lpm * FRAME_S / 60 * rig.bypass_pulses_per_l
+        return self._bypass_meter.edges_us(pulses, rig.meter_jitter, rig.meter_blades)
+
     def _move_water(self) -> None:
         if self.throttle is not None and self._engine != self.throttle:
             low, high = self._engine - _ENGINE_STEP, self._engine + _ENGINE_STEP
@@ -243,8 +257,8 @@ class Plant:
 
     def _draw_on_the_tank(self) -> None:
         truth, rig = self.truth, self.parameters
-        if rig.water_tank_l and rig.hydrant_kpa is None and rig.lift_m <= 0 and truth.flow_lpm:
-            drawn_l = truth.flow_lpm * _WATER_FRAMES * FRAME_S / 60
+        if rig.water_tank_l and rig.hydrant_kpa is None and rig.lift_m <= 0 and truth.pump_lpm:
+            drawn_l = truth.pump_lpm * _WATER_FRAMES * FRAME_S / 60
             truth.water_used_l = min(truth.water_used_l + drawn_l, rig.water_tank_l)
             self._stale |= self._tank_dry
             self._drifted = True
@@ -310,7 +324,7 @@ class Plant:
         self._water, truth.solution = water, water.solution
         if (truth.charging or self.cut_off) and water.solution and self.lay:
             truth.solution = waterway.with_dry_sections(water.solution, self.lay)
-        truth.flow_lpm = water.flow_m3s / LPM
+        truth.flow_lpm, truth.bypass_lpm = water.flow_m3s / LPM, pump.bypass_m3s / LPM
         truth.suction_margin_m = water.margin_m
         results = truth.solution.sections if truth.solution else {}
         truth.nozzle_kpa = {

@@ -130,6 +130,11 @@ class RigParameters:
     """Where `hose-burst` strikes, and next `hose-kink`. It is the first if the lay has no such."""
     kink_section: str | None = None
 
+    bypass_lpm: float = 0.0
+    """Drawn from the pump by outlets that pass neither the flowmeter nor the injector."""
+    bypass_pulses_per_l: float = 10.0
+    """Of their own flowmeter, which has the first one's jitter, blades and stall."""
+
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
             if getattr(self, name) is not None:
@@ -151,6 +156,8 @@ _LIMITS = {
     "pulsation_kpa": (0, 500),
     "pulsation_hz": (0.1, 1000),
     "hammer_kpa": (0, 2000),
+    "bypass_lpm": (0, 20_000),
+    "bypass_pulses_per_l": (0.001, 100),
     "outlet_k": (0, 100),
     "hose_friction": (0.1, 10),
     "nozzle_flow": (0.5, 2),

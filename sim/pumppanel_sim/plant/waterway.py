@@ -48,7 +48,10 @@ class WaterState:
 
 
 class Pump:
-    """A centrifugal pump on a hydrant, or on 6 m of 125 mm suction hose."""
+    """A centrifugal pump on a hydrant, or on 6 m of 125 mm suction hose.
+
+    It also feeds the bypass, so the flows that it is asked about come on top of that.
+    """
 
     def __init__(self, rig: RigParameters, strainer_blocked: bool) -> None:
         self._rig = rig
@@ -62,10 +65,13 @@ class Pump:
             temperature_c=rig.temperature_c,
             altitude_m=rig.altitude_m,
         )
+        self.bypass_m3s = 0.0
+        if rig.bypass_lpm:
+            self.bypass_m3s = self.greatest_flow_m3s(rig.bypass_lpm * LPM)
 
     def suction_pa(self, flow_m3s: float) -> float:
         """Gauge pressure at the inlet, which boiling holds at the vapour pressure."""
-        rig = self._rig
+        rig, flow_m3s = self._rig, flow_m3s + self.bypass_m3s
         if rig.hydrant_kpa is None:
             pressure_pa = self._draft.suction_pa(rig.lift_m, flow_m3s)
         else:
@@ -76,12 +82,13 @@ class Pump:
         """NPSH available less NPSH required."""
         rig = self._rig
         suction_pa = self.suction_pa(flow_m3s)
+        flow_m3s += self.bypass_m3s
         return self._draft.inlet.margin_m(suction_pa, flow_m3s, rig.temperature_c, rig.altitude_m)
 
     def discharge_pa(self, flow_m3s: float, throttle: float) -> float:
         """A parabola scaled by the affinity laws, which collapses under cavitation."""
         rig = self._rig
-        droop = (flow_m3s / LPM / rig.pump_rated_lpm) ** 2
+        droop = ((flow_m3s + self.bypass_m3s) / LPM / rig.pump_rated_lpm) ** 2
         rise_kpa = rig.pump_shutoff_kpa * (throttle**2 - droop) + rig.pump_rated_kpa * droop
         sound = min(max(1 + self.margin_m(flow_m3s) / _COLLAPSE_M, 0.0), 1.0)
         return max(self.suction_pa(flow_m3s) + rise_kpa * 1000, 0.0) * sound

@@ -12,7 +12,8 @@ BOARDS_DIR = FIRMWARE_DIR / "boards"
 BUTTONS = ("dose", "preset", "concentration", "page", "ack", "prime")
 CONTACTS = (*BUTTONS, "level", "jumper")
 """In the bit order of the `switches` register."""
-PULSES = ("flowmeter", "tach")
+PULSES = ("flowmeter", "tach", "bypass")
+"""The last, a second flowmeter, is optional."""
 OUTPUTS = ("injector_enable", "injector_pwm", "driver_enable", "buzzer", "lamp")
 SPARES = ("spare1", "spare2", "spare3", "spare4", "spare5")
 SENSORS = ("suction", "discharge", "temperature", *SPARES)

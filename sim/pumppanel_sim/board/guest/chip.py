@@ -28,7 +28,8 @@ DISPLAY_MISSING, DISPLAY_HUNG, ECHO, USB_UNREAD, SLOW_FLASH = 1, 2, 4, 8, 16
 RESET, WATCHDOG, STOPPED, FLASH = 1, 2, 4, 8
 RISING, FALLING = 8, 4
 
-_REQUEST_BYTES = const(118)
+_REQUEST_BYTES = const(120)
+_BYPASS_WORD = const(59)
 _REPLY_BYTES = const(30)
 _CTRL_C = const(1)
 _EXCEPTION = const(2)
@@ -55,6 +56,7 @@ class Chip:
         self.grounded = self.pulled_up = self.conditions = self.events = self.levels = self.pwm = 0
         self.raised = self.driven = 0
         self.flow_next = self.flow_end = self.tach_next = self.tach_end = 0
+        self.bypass_next = self.bypass_end = 0
         self.pwm_area = self.duty_area = self.area_until = 0
         self.shown = bytearray(_MOST_PER_FRAME)
         self.shown_count = 0
@@ -77,6 +79,7 @@ class Chip:
         """Learn where the board has its signals. One that is not wired goes to no pin."""
         self.wiring = wiring
         self.flow_pin, self.tach_pin = wiring["flowmeter"], wiring["tach"]
+        self.bypass_pin = wiring["bypass"]
         self.pwm_pin, self.driver_pin = wiring["injector_pwm"], wiring["driver_enable"]
         self.enable_mask = 0 if wiring["injector_enable"] < 0 else 1 << wiring["injector_enable"]
         self.enable_pin = wiring["injector_enable"]
@@ -157,6 +160,8 @@ class Chip:
             due = self.times[self.flow_next]
         if self.tach_next < self.tach_end and self.times[self.tach_next] < due:
             due = self.times[self.tach_next]
+        if self.bypass_next < self.bypass_end and self.times[self.bypass_next] < due:
+            due = self.times[self.bypass_next]
         self.due = due
 
     def _run_until(self, end: int) -> None:
@@ -183,6 +188,9 @@ class Chip:
         elif self.tach_next < self.tach_end and self.times[self.tach_next] == self.due:
             self.tach_next += 1
             self._interrupt(self.tach_pin, _EITHER)
+        elif self.bypass_next < self.bypass_end and self.times[self.bypass_next] == self.due:
+            self.bypass_next += 1
+            self._interrupt(self.bypass_pin, _EITHER)
         self.schedule()
 
     def _interrupt(self, gpio: int, edge: int) -> None:
@@ -269,8 +277,9 @@ class Chip:
         self.conditions = request[0] >> 8 | request[10] << 8
         self.raised = request[8] | request[9] << 16
         self.flow_next = 0
-        self.flow_end = self.tach_next = request[1]
-        self.tach_end = request[1] + request[2]
+        self.flow_end = self.bypass_next = request[1]
+        self.bypass_end = self.tach_next = request[1] + request[_BYPASS_WORD]
+        self.tach_end = self.bypass_end + request[2]
         count = request[3]
         if self.tach_end + count:
             self._read(self.times, 2 * (self.tach_end + count))

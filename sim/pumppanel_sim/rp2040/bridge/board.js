@@ -22,7 +22,7 @@ export class Board {
     this.keys = [];
     this.adcReads = [0, 0, 0, 0];
     this.modules = new Modules(this, fram);
-    this.pulsePins = [wiring.flowmeter, wiring.tach];
+    this.pulsePins = [wiring.flowmeter, wiring.tach, wiring.bypass];
     this.busPins = Object.values(wiring.modules).flatMap(([, ...pins]) => pins);
     this.frameStartNs = 0; // on the chip's clock, which a reset puts back to zero
     this.boot(flash);
@@ -116,9 +116,10 @@ export class Board {
   }
 
   /** [time in ns, what happens then], in order. */
-  timeline({ action, flow, tach, received }) {
+  timeline({ action, flow, tach, bypass, received }) {
     const events = [];
-    for (const [pin, edgesUs] of [[this.wiring.flowmeter, flow], [this.wiring.tach, tach]]) {
+    for (const [index, edgesUs] of [flow, tach, bypass].entries()) {
+      const pin = this.pulsePins[index];
       let lastNs = 0;
       for (const ns of edgesUs.map((us) => us * 1000)) {
         events.push([Math.max(lastNs, ns - PULSE_NS), () => this.setInput(pin, false)]);

@@ -21,8 +21,9 @@ function readWords(count) {
 
 function readRequest() {
   const head = read(22);
-  const counts = [32, 16, head.readUInt16LE(2), head.readUInt16LE(4), head.readUInt16LE(6)];
-  const [adc, converters, flow, tach, times] = counts.map(readWords);
+  const [adc, converters, [bypassed]] = [32, 16, 1].map(readWords);
+  const counts = [head.readUInt16LE(2), bypassed, head.readUInt16LE(4), head.readUInt16LE(6)];
+  const [flow, bypass, tach, times] = counts.map(readWords);
   const bytes = read(times.length);
   return {
     action: head[0],
@@ -34,6 +35,7 @@ function readRequest() {
     converters,
     flow,
     tach,
+    bypass,
     received: times.map((us, i) => [us, bytes[i]]),
   };
 }
