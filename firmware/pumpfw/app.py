@@ -47,7 +47,7 @@ class Controller:
         self.store.load()
         self.server = ModbusServer(pins, registers)
         self.sensing = Sensing(pins, registers)
-        self.hydraulics = Hydraulics(registers)
+        self.hydraulics = Hydraulics(registers, pins.bypass)
         self.advice = Advice(registers, self.hydraulics.check)
         self.job = Job(registers, self.sensing.flowmeter.rate, self.store.exact)
         self.injector = Injector(pins, registers)

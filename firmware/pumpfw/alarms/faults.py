@@ -74,12 +74,13 @@ class Faults:
             return int(found | regs.ALARM_SUCTION_FAULT)
         limit = settings[MIN_RESIDUAL] * 10
         if suction < limit + (_RESIDUAL_HYSTERESIS_HPA if active & alarm else 0):
+            flowing = inputs[FLOW] or inputs[regs.BYPASS_FLOW] > 0
             if inputs[regs.CHANGEOVER] == regs.CHANGEOVER_NEW:
                 found |= alarm
             elif inputs[regs.SUPPLY] != regs.SUPPLY_HYDRANT:
-                found |= 0 if inputs[FLOW] else alarm & unheard
+                found |= 0 if flowing else alarm & unheard
             else:
-                found |= alarm if inputs[FLOW] else alarm & active
+                found |= alarm if flowing else alarm & active
 
         alarm, margin = ALARM_LOW_SUCTION_MARGIN, inputs[SUCTION_MARGIN]
         limit = settings[MIN_MARGIN]

@@ -47,7 +47,7 @@ _WIDENED = (FLOW, SUCTION, DISCHARGE, PUMP_NEEDED, regs.NOZZLE_PRESSURE)
 
 
 class Hydraulics:
-    def __init__(self, registers: "Registers") -> None:
+    def __init__(self, registers: "Registers", bypass_edges: "Any" = None) -> None:
         self._registers = registers
         self._inputs = registers.inputs
         water = self._water = Water()
@@ -57,7 +57,7 @@ class Hydraulics:
         self.credit = Credit(registers, lay)
         self.check = LayCheck(registers)
         self.solver = Solver(registers, lay, terms, water, self.credit, self.check)
-        self._supply = Supply(registers, water)
+        self._supply = Supply(registers, water, bypass_edges)
         # What was last followed.
         self._revision = self._additive_revision = self._preset = self._service = -1
         self._temperature = self._present_temperature()
