@@ -101,7 +101,7 @@ def test_other_spellings_mean_the_same(old, new):
 
 def test_an_edited_copy_does_not_pass_for_the_shipped_board(tmp_path):
     path = tmp_path / "mine.toml"
-    path.write_text(edited("pico-plus", "gpio = 18", "gpio = 3"), "utf-16")
+    path.write_text(edited("pico-plus", "gpio = 18", "gpio = 25"), "utf-16")
     mine = description.load(path)
     assert description.differences(shipped("pico-plus"), mine) == ["lamp"]
     assert description.parse(description.dump(mine), "copy").name == "pico-plus-edited"

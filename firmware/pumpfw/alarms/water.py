@@ -3,9 +3,8 @@
 from micropython import const
 
 from pumpfw.evidence import Evidence
-from pumpfw.hydraulics.source import whole_flow
 from pumpfw.registers.generated import regs
-from pumpfw.registers.generated.regs import UNAVAILABLE, WATER_LEFT, WATER_TOTAL
+from pumpfw.registers.generated.regs import FLOW, UNAVAILABLE, WATER_LEFT, WATER_TOTAL
 from pumpfw.sensing.transducer import Transducer
 
 TYPE_CHECKING = False
@@ -38,7 +37,9 @@ class WaterWatch:
     def step(self, ticks: int) -> int:
         """`ticks` have passed since the last call. Returns the conditions of its alarms."""
         inputs, settings = self._inputs, self._settings
-        flow, capacity = whole_flow(inputs), settings[regs.WATER_CAPACITY]
+        flow, capacity = inputs[FLOW], settings[regs.WATER_CAPACITY]
+        if inputs[regs.BYPASS_FLOW] > 0 and flow >= 0:
+            flow += 10 * inputs[regs.BYPASS_FLOW]
         found = regs.ALARM_HOT_PUMP if self._hot.weigh(self._heating(flow, ticks), ticks) else 0
         drawn, self._total = inputs[WATER_TOTAL] - self._total, inputs[WATER_TOTAL]
         inputs[WATER_LEFT] = inputs[regs.WATER_MINUTES] = UNAVAILABLE

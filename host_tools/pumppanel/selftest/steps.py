@@ -175,7 +175,7 @@ class Selftest:
 
     def _bypass(self) -> Iterator[Finding]:
         """This meter has no count of pulses, so its flow is watched while it turns."""
-        device, seen = self._device, set()
+        device, seen = self._device, set[str]()
         if "bypass" not in self._wiring.pins:
             return
         if not device.get("bypass_k"):
