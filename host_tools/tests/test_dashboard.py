@@ -213,6 +213,8 @@ def test_bad_options_get_one_line(tmp_path, capsys):
             (["--port", "0", "--on", missing], "no such port"),
             (["--on", missing, "--lay", "manifold"], "--lay is for the virtual rig"),
             (["--lay", missing], "missing"),
+            (["--play", missing], "missing"),
+            (["--on", missing, "--play", "demo"], "runs on a simulated board"),
         ):
             assert main(["dashboard", "--no-browser", *options]) == 2
             out, error = capsys.readouterr()

@@ -10,10 +10,11 @@ import pytest
 from pumppanel.client.link import SerialLink, Silent
 from pumppanel.client.presets import preset_lay, preset_settings
 from pumppanel.client.registers import REGISTERS
-from pumppanel.dashboard import charts, notices, station
+from pumppanel.dashboard import charts, notices, playing, station
 from pumppanel.errors import DeviceError
 from pumppanel.files import layfile
 from pumppanel.files.units import System
+from pumppanel.harness import runner, scenario
 from pumppanel.rigs.targets import open_rig
 
 
@@ -74,6 +75,22 @@ def test_a_change_is_reported_until_it_is_in_flash(linked):
     assert "not yet in flash" in notices.flash_notice(running.live)
     running.submit(lambda device: device.write(command="save")).result()
     until(lambda: running.live and not notices.flash_notice(running.live))
+
+
+def test_a_scenario_is_played_to_its_verdict_while_the_page_polls(monkeypatch, tmp_path):
+    monkeypatch.setattr(station, "STALE_S", 60)
+    events = [{"at": "0 s", "flow": "1500 L/min"}, {"at": "2 s", "write": {"line2_floors": 3}}]
+    expected = [{"at": "3 s", "register": "flow", end: "1400 L/min"} for end in ("min", "max")]
+    tables = {"duration": "4 s", "lay": "two-lines", "event": events, "expect": expected}
+    ends = []
+    play = playing.Play(
+        scenario.parse(tables, tmp_path / "s.toml"), runner.VIRTUAL, lambda *end: ends.append(end)
+    )
+    with closing(station.Station(lambda: play.open(paced=False))) as running:
+        until(lambda: ends)
+        assert [line.floors for line in running.live.readings] == [0, 3]
+    assert [check.passed for check in play.result.checks] == [True, False]
+    assert [(verdict, len(failures)) for verdict, failures in ends] == [("Failed", 1)]
 
 
 def test_a_pressure_too_large_for_its_register_is_still_shown():

@@ -8,12 +8,13 @@ from pytest import approx  # noqa: PT013
 
 from pumppanel.calc.firmware import Calculator
 from pumppanel.cli import main
-from pumppanel.client import presets
+from pumppanel.client import lines, presets
 from pumppanel.config import board, file
 from pumppanel.errors import InputError
 from pumppanel.files.layfile import read_lay
 from pumppanel.files.units import System
 from pumppanel.rigs.targets import connect
+from pumppanel.terminal import readout
 from pumppanel_sim.hydraulics import solve_flow
 from pumppanel_sim.hydraulics.water import GPM, LPM, PSI
 
@@ -281,6 +282,22 @@ def test_a_file_of_the_first_release_leaves_nothing_stale_and_passes_for_its_own
         assert not board.compare(device, old)
         fitted = board.compare(device, old | {"outlet2_signal": "voltage"})
         assert [each.wanted for each in fitted] == ["voltage", 1, 2]
+
+
+def test_each_line_is_put_in_words_and_an_automatic_leads_with_its_flow(save):
+    lay = read_lay(save(section("a", 200, 1.75, AUTOMATIC) + section("b", 200, 1.75, SELECTABLE)))
+    values = presets.preset_settings(lay) | {"preset": 1, "suspect_line": 1}
+    values |= {"proposal": "shut", "proposed_lines": ("line2",), "line2_state": "gated"}
+    for n in (1, 2):
+        values |= {f"nozzle{n}_flow": 378.5, f"nozzle{n}_tip_pressure": 689.5, f"line{n}_share": 67}
+    values |= {"line2_gate": 900, "line2_pressure": 1000, "line1_lengths": 2, "line1_floors": -1}
+    found = lines.lines_of(values | {"line2_setting": 1})
+    assert [readout.line_in_words(line, System.US) for line in found] == [
+        "open, 100 gpm (67 % of that wanted), nozzle 100.0 psi, BURST OR KINK?, "
+        "+2 lengths, -1 floor",
+        "gated, nozzle 100.0 psi, 100 gpm, gate to 130.5 psi, 145.0 psi after the valve, "
+        "SHUT? Hold ACK, set to 95 gpm",
+    ]
 
 
 def test_one_pump_chart_of_a_whole_truck(calc, save, capsys, tmp_path):

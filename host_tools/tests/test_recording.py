@@ -30,7 +30,7 @@ def run(tmp_path_factory):
             550: lambda: plant.faults.add("suction-open"),
             700: lambda: plant.hold_flow(0),
         }
-        rig.device.write(dosing="on", discharge_zero=50)
+        rig.device.write(dosing="on", discharge_zero=50, line1_floors=2)
         rig.observers.append(lambda rig: events.get(rig.frames, list)())
         record(rig.device, path, lambda _: rig.time_s >= 15.6)
     return path, plant.truth
@@ -59,6 +59,11 @@ def test_settings_that_the_first_release_would_refuse_are_kept_apart(run):
     header = json.loads(run[0].read_text().splitlines()[0])
     assert "lowest_flow" not in header["settings"]
     assert Reader(run[0]).settings["lowest_flow"] == 45
+
+
+def test_what_the_panel_was_told_of_a_line_is_logged_apart_from_the_settings(run):
+    assert '{"settings":{},"lines":{"line1_floors":2}}' in run[0].read_text()
+    assert {"line1_floors": 2} in list(Reader(run[0]))
 
 
 def test_a_replay_gives_the_recorded_results_again(run, capsys, tmp_path):

@@ -41,29 +41,57 @@ def check_fits(lay: Lay, flow_m3s: float) -> None:
             raise InputError("before_pump: the board injects only after the pump")
 
 
-def ask(device: Device, lay: Lay, flow_m3s: float) -> dict[str, Any]:
-    """The board's answer under the keys of the float model's. Its settings are put back."""
+def _needed(readings: Mapping[str, Value]) -> Value:
+    if "needed" in str(readings["saturated"]):
+        return None
+    needed = readings["pump_needed"]
+    return (readings["wide_pump_needed"] or None) if needed is None else needed
+
+
+def _valve(lay: Lay, name: str) -> str:
+    """The section that starts at the valve by which the board gates this nozzle's line."""
+    if sum(section.parent is None for section in lay.sections) > 1:
+        return lay.at_pump(name).name
+    while (parent := lay.section(name).parent) is not None:
+        if lay.section(parent).nozzle or sum(s.parent == parent for s in lay.sections) > 1:
+            break
+        name = parent
+    return name
+
+
+def ask(device: Device, lay: Lay, flow_m3s: float, gated: bool = False) -> dict[str, Any]:
+    """The board's answer under the keys of the float model's. Its settings are put back.
+
+    With `gated`, the flow and the pump pressure are those that it asks for with its lines gated.
+    """
     lay = presets.board_lay(lay)
     with Calculator(device) as calculator:
-        readings = calculator.readings(lay, flow_m3s) | device.read("flow")
+        ungated = readings = calculator.readings(lay, flow_m3s) | device.read("flow")
+        if gated:
+            readings = calculator.readings(lay, flow_m3s, gated=True)
     saturated = readings["saturated"]
     assert isinstance(saturated, tuple)
-    if "lay" in saturated:
+    if "lay" in saturated or (gated and "needed" in saturated):
         raise InputError("at this flow the lay's pressures are beyond the board's range")
     sections, nozzles = presets.section_names(lay), presets.nozzle_names(lay)
+
+    gates: dict[str, Value] = {}
+    for number, name in enumerate(nozzles if gated else (), 1):
+        gates[_valve(lay, name)] = readings[f"line{number}_gate"]
 
     def values(name: str) -> dict[str, Value]:
         number = sections.index(name) + 1
         found = {key: readings[row[0].format(number)] for key, row in _SECTION.items()}
+        found["gate_kpa"] = gates.get(name)
         if name not in nozzles:
             return found | {"nozzle_kpa": None}
         number = nozzles.index(name) + 1
         return found | {key: readings[row[0].format(number)] for key, row in _NOZZLE.items()}
 
     return {
-        "flow_lpm": readings["flow"],
-        "pump_kpa": readings["pump_implied"],
-        "pump_needed_kpa": None if "needed" in saturated else readings["pump_needed"],
+        "flow_lpm": readings["flow_needed" if gated else "flow"],
+        "pump_kpa": _needed(readings) if gated else readings["pump_implied"],
+        "pump_needed_kpa": _needed(ungated),
         "sections": {section.name: values(section.name) for section in lay.sections},
     }
 
@@ -74,12 +102,18 @@ def sheets(answer: Mapping[str, Any], system: System, title: str) -> list[Sheet]
     def cell(value: float | None, kind: str) -> str:
         return system.number(None if value is None else to_si(value, _UNITS[kind]), kind)
 
+    gates = [
+        [system.heading(f"Gate {name} to", "pressure"), cell(values["gate_kpa"], "pressure")]
+        for name, values in answer["sections"].items()
+        if values.get("gate_kpa") is not None
+    ]
+    needed = "with no line gated" if gates else "for rated nozzles"
     totals = [
         [system.heading(name, kind), cell(answer[key], kind)]
         for key, name, kind in (
             ("flow_lpm", "Flow", "flow"),
             ("pump_kpa", "Pump pressure", "pressure"),
-            ("pump_needed_kpa", "Needed for rated nozzles", "pressure"),
+            ("pump_needed_kpa", f"Needed {needed}", "pressure"),
         )
     ]
     figures = _SECTION | _NOZZLE
@@ -88,4 +122,4 @@ def sheets(answer: Mapping[str, Any], system: System, title: str) -> list[Sheet]
         [name, *(cell(values.get(key), kind) for key, (_, _, kind) in figures.items())]
         for name, values in answer["sections"].items()
     ]
-    return [Sheet(["", "Firmware"], totals, title), Sheet(columns, rows, "")]
+    return [Sheet(["", "Firmware"], totals + gates, title), Sheet(columns, rows, "")]

@@ -93,12 +93,14 @@ def command(
 
     With a settings file: one pump chart of all its presets.
 
-    With --on and --flow: the firmware's own numbers (needs the jumper in).
+    With --on, and --flow or --gated: the firmware's own numbers (needs the jumper in).
     """
     if (flow is not None) + (pump_pressure is not None) + rated + gated > 1:
         raise InputError("give only one of --flow, --pump-pressure, --rated and --gated")
-    if on and (flow is None or chart or plot):
-        raise InputError("--on takes --flow and draws nothing: the board works from its flowmeter")
+    if on and ((flow is None and not gated) or chart or plot):
+        raise InputError(
+            "--on takes --flow or --gated, and draws nothing: the board works from its flowmeter"
+        )
     if chart and chart.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{chart}: a chart's name must end in .html")
     if plot:
@@ -126,14 +128,15 @@ def command(
     # Feet and psi do not say which gallon is meant; the flow that was typed does.
     imperial = file.system is System.US and system_of([flow]) is System.UK
     system = units or (System.UK if imperial else file.system)
-    if on and flow is not None:
-        flow_m3s = _flow_m3s(flow)
+    if on:
+        given_m3s = None if flow is None else _flow_m3s(flow)
         with located(str(lay)):
+            flow_m3s = gated_down(file.lay).flow_m3s if given_m3s is None else given_m3s
             board.check_fits(file.lay, flow_m3s)
         with targets.connect(
             on, unit=unit, baud=baud, parity=parity, uf2=uf2, board=board_name
         ) as device:
-            readings = board.ask(device, file.lay, flow_m3s)
+            readings = board.ask(device, file.lay, flow_m3s, gated)
         if as_json:
             output.print_json({"source": on, **readings})
         else:

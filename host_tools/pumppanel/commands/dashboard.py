@@ -1,7 +1,9 @@
 """`pumppanel dashboard`: gauges, trends and the panel in a browser."""
 
+import os
 import threading
 import webbrowser
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -9,11 +11,26 @@ from typing import Annotated
 
 import typer
 
+from pumppanel.client.device import Device
 from pumppanel.errors import InputError
 from pumppanel.files import layfile
+from pumppanel.harness import runner, scenario
 from pumppanel.rigs.targets import connect, is_simulated
 from pumppanel.terminal.interrupts import stop_requests
 from pumppanel.terminal.options import Baud, Board, On, Parity, Uf2, Unit
+from pumppanel.terminal.output import say
+
+
+def _scenario(path: Path) -> scenario.Scenario:
+    """A file; or the shipped scenario of that bare name, when there is no such file here."""
+    shipped = {each.stem: each for each in (layfile.EXAMPLES / "scenarios").glob("*.toml")}
+    return scenario.load(path if os.path.isfile(path) else shipped.get(str(path), path))
+
+
+def _report(verdict: str, failures: list[str]) -> None:
+    for failure in failures:
+        say(f"  FAIL  {failure}", "red")
+    say(f"{verdict}. The page stays up until Ctrl-C.", "bold red" if failures else "bold green")
 
 
 def command(
@@ -28,6 +45,10 @@ def command(
     parity: Parity = "even",
     uf2: Uf2 = None,
     board: Board = None,
+    play: Annotated[
+        Path | None,
+        typer.Option(help="Play a scenario in real time: a file or an example (whole-job)."),
+    ] = None,
 ) -> None:
     """Serve a live page for one board, to this computer only, until Ctrl-C.
 
@@ -35,11 +56,19 @@ def command(
     """
     if lay and not is_simulated(on):
         raise InputError("--lay is for the virtual rig; a board uses the presets that it holds")
+    if play and (lay or not is_simulated(on)):
+        raise InputError("--play takes its lay from the scenario, and runs on a simulated board")
+    chosen = play and _scenario(play)
     file = layfile.load(lay or layfile.EXAMPLES / "manifold.toml")
 
-    from pumppanel.dashboard import server, station, training  # NiceGUI takes a second to load
+    from pumppanel.dashboard import playing, server, station, training  # NiceGUI is slow to load
 
-    if is_simulated(on):
+    opener: Callable[[], Device]
+    played = None
+    if chosen:
+        played = playing.Play(chosen, runner.Target(on, uf2=uf2, board=board), _report)
+        opener = played.open
+    elif is_simulated(on):
         opener = partial(training.open_training_rig, on, file, uf2, board)
     else:
         opener = partial(connect, on, unit=unit, baud=baud, parity=parity, board=board)
@@ -52,4 +81,4 @@ def command(
         print(address, flush=True)
         if browser:  # a terminal's browser would not return until it is closed
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        server.serve(running, listener, stop, file.catalogue)
+        server.serve(running, listener, stop, file.catalogue, played)

@@ -8,7 +8,9 @@ from typing import Annotated, TypeAlias
 
 import typer
 
+from pumppanel.client import lines as line_registers
 from pumppanel.client.device import Device, Silent
+from pumppanel.client.registers import Value
 from pumppanel.files import fields
 from pumppanel.files.units import System
 from pumppanel.rigs.targets import connect
@@ -17,7 +19,8 @@ from pumppanel.terminal.interrupts import stop_requests
 from pumppanel.terminal.options import Baud, Board, JsonOption, On, Parity, Uf2, Unit, UnitsOption
 from pumppanel.terminal.output import say
 
-_Samples: TypeAlias = Iterator[tuple[float, readout.Values]]
+_Samples: TypeAlias = Iterator[tuple[float, readout.Values, list[line_registers.Line], Value]]
+"""The time, the readings, the lines if they add anything, and any `pump_flow`."""
 _COLUMNS = {
     "flow": "Flow",
     "suction": "Suction",
@@ -28,6 +31,7 @@ _COLUMNS = {
     "dose_delivered": "Dose",
 }
 _HEADING_EVERY = 20
+_PLAIN_S = 2.0  # for which a lay with no more to show is taken to stay so
 _SILENCES = 3  # in a row end the command; fewer may be a restart
 
 
@@ -64,7 +68,9 @@ def command(
 def _samples(
     device: Device, interval_s: float, duration_s: float | None, stop: threading.Event
 ) -> _Samples:
-    start_s = due_s = device.now()
+    knows_lines = not device.is_first_firmware()
+    plain = not knows_lines or line_registers.is_plain(device)
+    start_s = due_s = asked_s = device.now()
     silences = 0
     while not stop.is_set() and (duration_s is None or due_s - start_s < duration_s - 1e-6):
         if device.now() < due_s - 1e-6:
@@ -72,7 +78,11 @@ def _samples(
             continue
         due_s = max(due_s + interval_s, device.now())
         try:
-            yield device.now() - start_s, readout.read(device, *readout.READINGS)
+            time_s, values = device.now() - start_s, readout.read(device, *readout.READINGS)
+            if knows_lines and device.now() - asked_s >= _PLAIN_S:
+                plain, asked_s = line_registers.is_plain(device), device.now()
+            lines, pump_flow = ([], None) if plain else line_registers.read(device)
+            yield time_s, values, lines, pump_flow
             silences = 0
         except Silent:
             silences += 1
@@ -82,7 +92,7 @@ def _samples(
 
 
 def _print_rows(samples: _Samples, system: System) -> None:
-    for index, (time_s, values) in enumerate(samples):
+    for index, (time_s, values, lines, pump_flow) in enumerate(samples):
         if index % _HEADING_EVERY == 0:
             say(_row("Time", *_COLUMNS.values()) + "  Dosing    Alarms", "bold")
             say(_row("s", *(readout.unit_of(name, system) for name in _COLUMNS)))
@@ -90,6 +100,10 @@ def _print_rows(samples: _Samples, system: System) -> None:
         alarms = " ".join(alarm.name for alarm in readout.active_alarms(values))
         line = f"{_row(f'{time_s:.1f}', *numbers)}  {values['dosing_state']:<10}{alarms}"
         say(line.rstrip(), "red" if values["unacknowledged"] else "")
+        for each in lines:
+            say(f"{'':8}Line {each.line}: {readout.line_in_words(each, system)}")
+        if pump_flow is not None:
+            say(f"{'':8}Whole pump's flow: {readout.shown('pump_flow', pump_flow, system)}")
 
 
 def _row(*cells: str) -> str:
@@ -98,13 +112,15 @@ def _row(*cells: str) -> str:
 
 def _print_json(samples: _Samples, target: str) -> None:
     """One object, printed a sample to a line so that it can be watched, and closed at any end."""
-    head = {"target": target, "register_units": readout.register_units(readout.READINGS)}
+    known = readout.register_units(readout.READINGS) | readout.LINE_UNITS
+    head = {"target": target, "register_units": known}
     print(json.dumps(head)[:-1] + ', "samples": [')
     try:
-        for index, (time_s, values) in enumerate(samples):
+        for index, (time_s, values, lines, pump_flow) in enumerate(samples):
+            more = readout.lines_as_json(lines, pump_flow)
             print(
                 "," if index else " ",
-                json.dumps({"time_s": round(time_s, 3), **values}),
+                json.dumps({"time_s": round(time_s, 3), **values, **more}),
                 flush=True,
             )
     finally:

@@ -1,6 +1,7 @@
 """`pumppanel status`: a board's readings, once."""
 
 from pumppanel.boards import fitted
+from pumppanel.client import lines as line_registers
 from pumppanel.client.device import Device
 from pumppanel.client.registers import TICKS_PER_S, Value
 from pumppanel.files.units import System
@@ -36,6 +37,7 @@ _SETTINGS = (
 _GROUPS = {
     "Water": {
         "flow": "Flow",
+        "pump_flow": "Whole pump's flow",
         "suction": "Suction",
         "discharge": "Discharge",
         "water_temperature": "Temperature",
@@ -92,11 +94,14 @@ def command(
     """Show the readings and alarms once, in the units of the board's display unless told."""
     with connect(on, unit=unit, baud=baud, parity=parity, uf2=uf2, board=board) as device:
         values = _read(device)
+        lines, pump_flow = ([], None) if device.is_first_firmware() else line_registers.read(device)
     if as_json:
         known = readout.register_units((*readout.READINGS, *readout.ADVICE, *_BOARD, *_SETTINGS))
-        print_json({"target": on, "unit": unit, **values, "register_units": known})
+        more = readout.lines_as_json(lines, pump_flow)
+        known |= readout.LINE_UNITS
+        print_json({"target": on, "unit": unit, **values, **more, "register_units": known})
     else:
-        _show(values, units or System(str(values["units"])))
+        _show(values | {"pump_flow": pump_flow}, lines, units or System(str(values["units"])))
 
 
 def _read(device: Device) -> dict[str, Value]:
@@ -111,7 +116,18 @@ def _read(device: Device) -> dict[str, Value]:
     return values
 
 
-def _show(values: readout.Values, system: System) -> None:
+def _show_lines(lines: list[line_registers.Line], system: System) -> None:
+    """One open line with a fixed nozzle has nothing to add."""
+    if len(lines) > 1 or any(
+        each.kind == "automatic" or each.state != "open" or readout.line_notes(each, system)
+        for each in lines
+    ):
+        say("Lines", "bold")
+        for each in lines:
+            say(f"  {each.line}: {readout.line_in_words(each, system)}")
+
+
+def _show(values: readout.Values, lines: list[line_registers.Line], system: System) -> None:
     dose = "foam_ratio" if values["additive"] == "foam" else "concentration"
     minutes, seconds = divmod(int(str(values["ticks"])) // TICKS_PER_S, 60)
     composed = {
@@ -135,7 +151,11 @@ def _show(values: readout.Values, system: System) -> None:
     for title, rows in _GROUPS.items():
         say(title, "bold")
         for name, label in rows.items():
-            say(f"  {label:<25}{composed.get(name) or readout.shown(name, values[name], system)}")
+            if name != "pump_flow" or values[name] is not None:
+                text = composed.get(name) or readout.shown(name, values[name], system)
+                say(f"  {label:<25}{text}")
+        if title == "Lay":
+            _show_lines(lines, system)
     say("Alarms", "bold")
     alarms, fresh = readout.active_alarms(values), values["unacknowledged"]
     for alarm in alarms:

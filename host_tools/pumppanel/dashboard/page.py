@@ -11,6 +11,7 @@ from pumppanel.dashboard.draft import Parts
 from pumppanel.dashboard.editor import Editor
 from pumppanel.dashboard.lines import Lines, names_of
 from pumppanel.dashboard.notices import Notices, flash_notice
+from pumppanel.dashboard.playing import Play, Progress
 from pumppanel.dashboard.settings import Settings
 from pumppanel.dashboard.station import Snapshot, Station
 from pumppanel.dashboard.training import RigControls
@@ -28,8 +29,10 @@ _KEYS = {
     "PAGE": "page",
     "ACK": "ack",
     "PRIME": "prime",
+    "Hold PRESET": "lines",
     "Hold ACK": "confirm",
 }
+_NOZZLE_DIAL = ("nozzle_pressure", "pressure", 0, 12e5)
 _FACTS = {  # label, and the kind of quantity if its unit follows the display's
     "dosing_state": ("Dosing", ""),
     "dose_delivered": ("Dose delivered", ""),
@@ -42,6 +45,7 @@ _FACTS = {  # label, and the kind of quantity if its unit follows the display's
     "water_left": ("Water left", "volume"),
     "water_minutes": ("Water lasts", ""),
     "water_temperature": ("Water temperature", "temperature"),
+    "pump_flow": ("Whole pump's flow", "flow"),
 }
 _LAY_STATES = {
     "empty": "This preset holds no lay",
@@ -55,8 +59,10 @@ _LAY_STATES = {
 class Page:
     """One browser tab. Whenever the readings are not current, it shows none."""
 
-    def __init__(self, station: Station, parts: Parts | None = None) -> None:
-        self._station = station
+    def __init__(
+        self, station: Station, parts: Parts | None = None, play: Play | None = None
+    ) -> None:
+        self._station, self._play = station, play
         self._system = System.METRIC
         self._charted = (0.0, False)
         self._listed: object = None
@@ -70,13 +76,14 @@ class Page:
                 ui.tab("Live")
                 ui.tab("Presets")
                 ui.tab("Settings")
-            tabs.value = "Live"
+            tabs.value, tabs.visible = "Live", not play  # an edit would spoil the scenario
             self._tabs = tabs
             with ui.element().classes("badges"):
                 self._unsaved = ui.label("Not yet in flash").props("id=unsaved role=status")
                 self._simulated = ui.label("Simulated board").props("id=simulated")
                 self._link = ui.label().props("id=link role=status")
         self._notices = Notices(station)
+        self._progress = play and Progress(play)
         with ui.element("main").classes("live").bind_visibility_from(tabs, "value", value="Live"):
             self._build_live()
         with ui.element("main").bind_visibility_from(tabs, "value", value="Settings"):
@@ -98,15 +105,15 @@ class Page:
             self._gauges = (
                 Gauge("Pump", "discharge", "pressure", 0, 20e5),
                 Gauge("Flow", "flow", "flow", 0, 2500 / 60_000),
-                Gauge("Weakest nozzle", "nozzle_pressure", "pressure", 0, 12e5),
+                Gauge("Weakest nozzle", *_NOZZLE_DIAL),
                 Gauge("Inlet", "suction", "pressure", -1e5, 6e5),
                 Gauge("Suction margin", "suction_margin", "height", 0, 10),
             )
         with ui.element().classes("figures"):
             with ui.element().classes("card facts"):
-                self._facts = {}
+                self._facts, self._fact_boxes = {}, {}
                 for name, (label, _) in _FACTS.items():
-                    with ui.element():
+                    with ui.element() as self._fact_boxes[name]:
                         ui.label(label).classes("note")
                         self._facts[name] = ui.label().props(f"id={name}")
             self._lines = Lines()
@@ -117,7 +124,7 @@ class Page:
                 self._profile = ui.echart({}, renderer="svg").props("id=lay")
                 self._lay_state = ui.label().classes("note")
         rig = self._station.device.rig
-        self._controls = rig and RigControls(self._station, rig.plant)
+        self._controls = RigControls(self._station, rig.plant) if rig and not self._play else None
 
     def _build_panel(self) -> None:
         with card("Panel", "panel"):
@@ -150,9 +157,13 @@ class Page:
         self._show_panel(snapshot)
         self._show_alarms(snapshot)
         self._show_gauges(snapshot)
-        self._lines.show(snapshot, names_of(station, snapshot), self._system)
+        plant = self._play.player.rig.plant if self._play else None
+        self._lines.show(snapshot, names_of(station, snapshot, bool(plant)), self._system, plant)
+        self._fact_boxes["pump_flow"].visible = si(snapshot, "bypass_flow") is not None
         for name, (_, kind) in _FACTS.items():
             self._facts[name].text = self._fact(snapshot, name, kind)
+        if self._progress:
+            self._progress.show()
         if self._controls:
             self._controls.refresh()
         if now_s - self._charted[0] >= _CHART_S or self._charted[1] != bool(snapshot):
@@ -176,7 +187,7 @@ class Page:
 
     def _show_panel(self, snapshot: Snapshot | None) -> None:
         for key in self._keys:
-            key.enabled = bool(snapshot)
+            key.enabled = bool(snapshot) and not (self._play and not self._play.verdict)
         if snapshot is None:
             self._display.text, self._annunciator.text = "\n      NO LINK", ""
             self._advice.text = ""
@@ -214,10 +225,17 @@ class Page:
             si(snapshot, name)
             for name in ("pump_needed", "flow_needed", "flow_available", "min_margin")
         )
+        line, share = values.get("weakest_nozzle"), si(snapshot, "flow_share")
+        weakest = f"line {line or '-'}"
+        if line and share is not None:  # an automatic nozzle, whose pressure says little
+            self._gauges[2].aim(f"nozzle{line}_flow", "flow", 0, 1250 / 60_000)
+            weakest += f", {100 * share:.0f} % of flow wanted"
+        else:
+            self._gauges[2].aim(*_NOZZLE_DIAL)
         details = (  # the mark, the note, and the alarms that turn the dial red
             (needed, f"needs {system.show(needed, 'pressure')}", {"over-pressure"}),
             (flow, f"needs {system.show(flow, 'flow')}", {"too-much-flow"}),
-            (None, f"line {values.get('weakest_nozzle') or '-'}", set[str]()),
+            (None, weakest, set[str]()),
             (None, f"{values.get('source')}, spare {system.show(spare, 'flow')}", {"low-residual"}),
             (limit, f"alarm under {system.show(limit, 'height')}", {"low-suction-margin"}),
         )
@@ -225,7 +243,7 @@ class Page:
             gauge.show(snapshot, system, mark, note, bool(active & alarms))
 
     def _show_charts(self, snapshot: Snapshot | None, now_s: float) -> None:
-        names = names_of(self._station, snapshot)
+        names = names_of(self._station, snapshot, bool(self._play))
         for chart, options in (
             (self._trends, charts.trends(list(self._station.history), now_s, self._system)),
             (self._profile, charts.along_the_lay(snapshot, names, self._system)),

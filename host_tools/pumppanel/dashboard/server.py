@@ -11,6 +11,7 @@ from nicegui import ui
 from pumppanel.dashboard.draft import Parts
 from pumppanel.dashboard.guard import LoopbackOnly
 from pumppanel.dashboard.page import Page
+from pumppanel.dashboard.playing import Play
 from pumppanel.dashboard.station import Station
 from pumppanel.errors import InputError
 from pumppanel.files import catalogue as catalogues
@@ -31,13 +32,14 @@ def serve(
     listener: socket.socket,
     stop: threading.Event,
     catalogue: Catalogue | None = None,
+    play: Play | None = None,
 ) -> None:
     """Run until interrupted, or until `stop` is set. The editor offers the catalogue's parts."""
     parts = Parts(catalogue or catalogues.load())
 
     @ui.page("/")
     def index() -> None:
-        Page(station, parts)
+        Page(station, parts, play)
 
     app = FastAPI(openapi_url=None)
     ui.run_with(app, title="pumppanel", favicon="🚒", dark=True, tailwind=False)

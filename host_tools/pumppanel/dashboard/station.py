@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pumppanel.boards import fitted
+from pumppanel.client import lines as line_registers
 from pumppanel.client.device import Device, Refused, Silent
 from pumppanel.client.presets import MAX_NOZZLES, preset_lay, preset_registers
 from pumppanel.client.registers import REGISTERS, Value
@@ -26,6 +27,8 @@ _POLL_S = 0.1
 _RETRY_S = 0.5
 _SAMPLE_S = 0.5
 _PRESET_S = 5.0
+_PRESET_PIECE = 45  # settings read again in one round, so that a slow line keeps the page live
+_HELD_KEYS = {"confirm": "ack", "lines": "preset"}
 _NOT_SENT = "There is no link to the board, so nothing was sent."
 _POLLED = [
     [entry.name for entry in REGISTERS.values() if entry.group in groups]
@@ -70,6 +73,8 @@ class Snapshot:
     lay: Lay | None
     lines: tuple[tuple[int, Nozzle], ...] = ()
     """Each nozzle after the number of its section, in the order of the board's nozzle numbers."""
+    readings: tuple[line_registers.Line, ...] = ()
+    """What the board knows of those lines."""
 
     def number(self, name: str) -> float | None:
         value = self.values[name]
@@ -96,6 +101,7 @@ class Station:
         self._jobs: queue.SimpleQueue[tuple[float, Callable[[Device], Any], Future[Any]]]
         self._jobs = queue.SimpleQueue()
         self._preset: dict[str, Value] = {}
+        self._reread: dict[str, Value] = {}
         self._preset_due_s = 0.0
         self._purging = False
         self._rounds = 0
@@ -130,7 +136,7 @@ class Station:
         return future
 
     def press(self, key: str) -> None:
-        """As a job: tap a button, or hold ACK for `confirm`. A rig's real contacts are used."""
+        """As a job: tap a button, or hold one, as `remote_key` says. A rig's contacts are used."""
         device = self.device
         if device.rig is None or "buttons" not in self.wiring.parts:
             count = int(device.number("remote_count") + 1) % 2**16
@@ -138,7 +144,7 @@ class Station:
             self._purging = key == "confirm"
             device.sleep(0.06)  # the board takes one key in two ticks, and acts on it in the next
             return
-        button, end_s = ("ack", 1.2) if key == "confirm" else (key, 0.1)
+        button, end_s = (_HELD_KEYS[key], 1.2) if key in _HELD_KEYS else (key, 0.1)
         end_s += device.now()
         device.rig.plant.buttons.add(button)
         try:
@@ -197,7 +203,8 @@ class Station:
     def _poll(self, serve: bool = True) -> None:
         values: dict[str, Value] = {}
         rounds = self._rounds
-        for names in _POLLED:
+        later = [] if self._is_first_firmware else [line_registers.READINGS + line_registers.TOLD]
+        for names in (*_POLLED, *later):
             if serve:
                 self._serve()
                 if self._rounds != rounds:
@@ -212,17 +219,24 @@ class Station:
             values |= dict.fromkeys(_LATER_READINGS) | {"source": values["supply"]}
         lay = self._lay(values)
         lines = tuple(self._lines(lay, str(values["preset"]))) if lay else ()
-        self._latest = latest = Snapshot(time.monotonic(), values, lay, lines)
+        readings = tuple(line_registers.lines_of(values | self._preset))[: len(lines)]
+        values = dict.fromkeys(line_registers.READINGS) | values
+        self._latest = latest = Snapshot(time.monotonic(), values, lay, lines, readings)
         self._rounds += 1
         if not self.history or latest.taken_s - self.history[-1].taken_s >= _SAMPLE_S:
             self.history.append(latest)
 
     def _lay(self, values: Mapping[str, Value]) -> Lay | None:
         slot = int(str(values["preset"]))
-        if f"preset{slot}_name" not in self._preset or time.monotonic() > self._preset_due_s:
+        at_once = f"preset{slot}_name" not in self._preset or not self._preset_due_s
+        if at_once or time.monotonic() > self._preset_due_s:
             self._renew_purge()
-            self._preset = self.device.read(*preset_registers(slot))
-            self._preset_due_s = time.monotonic() + _PRESET_S
+            self._reread = {} if at_once else self._reread
+            unread = [name for name in preset_registers(slot) if name not in self._reread]
+            self._reread |= self.device.read(*(unread if at_once else unread[:_PRESET_PIECE]))
+            if unread[-1] in self._reread:
+                self._preset, self._reread = self._reread, {}
+                self._preset_due_s = time.monotonic() + _PRESET_S
         try:
             return preset_lay(self._preset, slot)
         except InputError:  # the board says so too, as `lay_state`

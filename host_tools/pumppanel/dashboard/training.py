@@ -20,6 +20,7 @@ from pumppanel.harness.events import part_of_fault
 from pumppanel.rigs.rig import Rig
 from pumppanel.rigs.targets import open_rig
 from pumppanel_sim.plant import FAULTS, Plant
+from pumppanel_sim.plant.parameters import OUTLETS
 
 _THROTTLE = 0.77
 _HYDRANT_KPA = 400.0
@@ -47,6 +48,11 @@ def open_training_rig(
     for setting, sensor in ("temperature_signal", "temperature"), ("water_signal", "spare5"):
         if each := rig.wiring.analog.get(sensor):
             settings[setting] = "voltage" if each.volts else "current"
+    inputs = {n: rig.wiring.analog.get(f"spare{n}") for n in lay.outlets.values()}
+    if len(inputs) > 1 and all(inputs.values()):
+        loops = tuple(n for n, each in inputs.items() if each and not each.volts)
+        plant.change(line_transducers=True, outlet_loops=loops)
+        settings |= {f"outlet{n}_signal": "current" if n in loops else "voltage" for n in inputs}
     try:
         rig.device.write(baud="115200")
         rig.device.link.configure(115200, "even")
@@ -81,16 +87,23 @@ class RigControls:
         sections = plant.lay.ordered if plant.lay else ()
         feeding = {name for section in sections for name in section.feeders}
         joining = {name for section in sections if section.joins for name in section.feeders}
+        sensed = (
+            plant.lay.outlets.values() if plant.lay and plant.parameters.line_transducers else ()
+        )
+        unfitted = {f"outlet{n}-open" for n in OUTLETS if n not in sensed}
         with card("Virtual rig", "rig"):
             with ui.element().classes("controls"):
                 self._pump_controls()
             with ui.element().classes("controls"):
                 for section in sections:
+                    if section.parent is None:
+                        self._gate(section.name)
+                for section in sections:
                     if section.nozzle or section.name not in feeding or section.name in joining:
                         self._valve(section.name)
             with ui.element().classes("faults"):
                 for name, description in FAULTS.items():
-                    if part_of_fault(name) in ("", *station.wiring.parts):
+                    if part_of_fault(name) in ("", *station.wiring.parts) and name not in unfitted:
                         self._fault(name, description)
 
     def refresh(self) -> None:
@@ -135,6 +148,14 @@ class RigControls:
             ):
                 button = ui.button(label, on_click=lambda action=action: self._on_rig(action))
                 button.props("outline dense no-caps")
+
+    def _gate(self, name: str) -> None:
+        self._slider(
+            f"Gate {name}",
+            (0, 100, 1, "%"),
+            lambda plant: round(100 * plant.gates.get(name, 1)),
+            lambda plant, value: plant.set_gate(name, value / 100),
+        )
 
     def _valve(self, name: str) -> None:
         self._slider(

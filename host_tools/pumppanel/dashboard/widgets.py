@@ -65,10 +65,14 @@ class Gauge:
     """A dial for one reading, with a mark for its target or limit. The range is in SI."""
 
     def __init__(self, title: str, name: str, kind: str, low: float, high: float) -> None:
-        self._name, self._kind, self._low, self._high = name, kind, low, high
         with card(title, "gauge").props(f"id={name}"):
             self._dial = ui.html(sanitize=False)  # numbers and unit names only
             self._note = ui.label().classes("note")
+        self.aim(name, kind, low, high)
+
+    def aim(self, name: str, kind: str, low: float, high: float) -> None:
+        """Make it the dial of another reading."""
+        self._name, self._kind, self._low, self._high = name, kind, low, high
 
     def show(
         self, snapshot: Snapshot | None, system: System, mark: float | None, note: str, alarm: bool

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
+from pumppanel.client.lines import TOLD
 from pumppanel.client.registers import ALARMS, REGISTERS, Value, register
 from pumppanel.config.values import LATER
 from pumppanel.errors import InputError
@@ -66,8 +67,12 @@ class Writer:
         self._synced_s = time.monotonic()
 
     def add(self, entry: Sample | Mapping[str, Value]) -> None:
-        """Append a sample, or settings that have changed."""
-        data = entry if isinstance(entry, Sample) else {"settings": entry}
+        """Append a sample, or settings and states of the lines that have changed."""
+        data: object = entry
+        if not isinstance(entry, Sample):
+            told = {name: value for name, value in entry.items() if name in TOLD}
+            settings = {name: value for name, value in entry.items() if name not in TOLD}
+            data = {"settings": settings} | ({"lines": told} if told else {})
         self._file.write(json.dumps(data, separators=(",", ":")) + "\n")
         if time.monotonic() - self._synced_s >= _SYNC_S:
             self.sync()
@@ -124,7 +129,7 @@ class Reader:
         for number, data in lines:
             try:
                 if isinstance(data, dict):
-                    yield _settings(data)
+                    yield _settings(data) | (_settings(data, "lines") if "lines" in data else {})
                 else:
                     last = _sample(data, last)
                     yield last
@@ -165,7 +170,7 @@ def _settings(data: Mapping[str, Any], key: str = "settings") -> dict[str, Value
     if not isinstance(settings, dict):
         raise InputError(f"{key}: expected a table of names and values")
     for name, value in settings.items():
-        if not register(name).stored:
+        if not (register(name).stored or (key == "lines" and name in TOLD)):
             raise InputError(f"{name} is not a stored setting")
         REGISTERS[name].encode(value)
     return settings

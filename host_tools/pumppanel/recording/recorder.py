@@ -9,6 +9,7 @@ from typing import Any
 
 from pumppanel.boards import fitted
 from pumppanel.client.device import Device, Silent
+from pumppanel.client.lines import TOLD
 from pumppanel.client.registers import REGISTERS, WRAP, Value
 from pumppanel.config import board
 from pumppanel.recording import logfile
@@ -23,6 +24,7 @@ _POLLED = [
 _WATCHED = [
     name for name, entry in REGISTERS.items() if entry.stored and entry.group == "Operation"
 ]
+_WATCHED += TOLD
 _WATCH_S = 1.0
 _AFTER_PRESS_S = 0.3  # they act on release, so for this long the settings are read every time
 _MOST_DRIFT_S = 5.0  # between the two clocks from one sample to the next, retries included
@@ -101,11 +103,16 @@ def record(
     watched_s = heard_s = device.now()
     pressed_s, silent = -math.inf, False
     with logfile.create(path, settings, **notes) as log:
+        settings |= {name: REGISTERS[name].from_counts(0) for name in TOLD}
         while not finished(summary):
             try:
                 if device.now() - watched_s >= _WATCH_S or heard_s - pressed_s < _AFTER_PRESS_S:
                     watched_s, present = device.now(), device.read(*_WATCHED)
                     if changes := {k: v for k, v in present.items() if settings[k] != v}:
+                        if "preset" in changes:  # the replayed board will forget its lines
+                            changes |= {
+                                k: present[k] for k in TOLD if present[k] not in (0, "open")
+                            }
                         log.add(changes)
                         settings |= changes
                 values: dict[str, Any] = device.read(*_POLLED)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
+from pumppanel.client.lines import TOLD
 from pumppanel.client.registers import Value
-from pumppanel.config.values import LINE
+from pumppanel.config.values import LINE, LINE_SIGNALS
 from pumppanel.errors import InputError
 from pumppanel.recording.logfile import RESULTS, Reader, Sample
 from pumppanel.recording.playback import Playback
@@ -18,6 +19,9 @@ from pumppanel.rigs.targets import open_board
 from pumppanel_sim.pins import FRAME_S, Signals
 from pumppanel_sim.plant import Plant
 from pumppanel_sim.wiring import SENSORS
+
+# A log has no signals of these sensors. It has what the board made of the transducers.
+_UNRECORDED: dict[str, Value] = {**dict.fromkeys(LINE_SIGNALS, "none"), "bypass_k": 0}
 
 
 @dataclass
@@ -91,7 +95,7 @@ def replay(
     """
     first, duration_s = survey(log)
     playback, comparison, plant = Playback(log, first), Comparison(), Plant()
-    fixed = dict(changes or {})
+    fixed = dict(changes or {}) | _UNRECORDED
     kinds = [(log.settings | fixed).get(f"{name}_signal") for name in SENSORS]
     loops = [index for index, kind in enumerate(kinds) if kind == "current"]
     rows = csv.writer(trace) if trace else None
@@ -138,6 +142,8 @@ def replay(
             rig.step()
             if playback.writes:
                 writes, playback.writes = playback.writes, {}
+                if "preset" in writes:  # the lines wait, since the change would wipe them
+                    playback.writes = {k: writes.pop(k) for k in TOLD if k in writes}
                 rig.device.write(**{k: v for k, v in writes.items() if k not in (*fixed, *LINE)})
         comparison.console = rig.console
     return comparison

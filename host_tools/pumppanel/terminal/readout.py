@@ -1,9 +1,11 @@
 """The readings that `status` and `monitor` show, in the user's units."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import TypeAlias
 
 from pumppanel.client.device import Device
+from pumppanel.client.lines import FIGURES, Line
 from pumppanel.client.registers import ALARMS, REASONS, REGISTERS, Alarm, Value
 from pumppanel.files.units import KINDS, System, to_si
 
@@ -71,6 +73,40 @@ def advice(values: Values, system: System) -> str:
     )
 
 
+def line_notes(line: Line, system: System) -> list[str]:
+    """What the panel suspects of a line, and how it has been adjusted there."""
+    notes = ["BURST OR KINK?"] * line.suspect
+    if line.proposal:
+        notes.append(f"{line.proposal.upper()}? Hold ACK")
+    for count, what in (line.lengths, "length"), (line.floors, "floor"):
+        if count:
+            notes.append(f"{count:+} {what}{'s' * (abs(count) > 1)}")
+    if line.set_to:
+        notes.append(f"set to {shown('flow', line.set_to, system)}")
+    return notes
+
+
+def line_in_words(line: Line, system: System) -> str:
+    """An automatic nozzle's flow comes first, since its pressure says little."""
+    flow, nozzle, gate, pressure = (
+        shown(FIGURES[field].format(1), getattr(line, field), system)
+        for field in ("flow", "nozzle_pressure", "gate", "pressure")
+    )
+    parts = [] if line.nozzle_pressure is None else [f"nozzle {nozzle}"]
+    if line.kind == "automatic" and line.flow is not None and line.share is not None:
+        parts.insert(0, f"{flow} ({line.share:.0f} % of that wanted)")
+    elif line.flow is not None:
+        parts.append(flow)
+    parts = [line.state] if line.state == "shut" else [line.state, *parts]
+    parts += [f"gate to {gate}"] * (line.gate is not None)
+    parts += [f"{pressure} after the valve"] * (line.pressure is not None)
+    return ", ".join([*parts, *line_notes(line, system)])
+
+
+def lines_as_json(lines: list[Line], pump_flow: Value) -> dict[str, object]:
+    return {"pump_flow": pump_flow, "lines": [asdict(line) for line in lines]}
+
+
 def active_alarms(values: Values) -> list[Alarm]:
     """Most urgent first."""
     names = values["alarms"]
@@ -81,3 +117,9 @@ def active_alarms(values: Values) -> list[Alarm]:
 def register_units(names: tuple[str, ...]) -> dict[str, str]:
     """The units of JSON output, which are the registers' own."""
     return {name: REGISTERS[name].unit for name in names if REGISTERS[name].unit}
+
+
+LINE_UNITS = register_units(("pump_flow",)) | {
+    f"lines.{field}": REGISTERS[name.format(1)].unit
+    for field, name in (FIGURES | {"set_to": "preset1_nozzle{}_least"}).items()
+}
