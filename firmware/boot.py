@@ -9,6 +9,7 @@ import sys
 try:
     with open("slot") as pointer:
         sys.path.insert(0, "/" + pointer.read())
+    del pointer  # even closed, it holds 1 kB
 except OSError:
     pass
 

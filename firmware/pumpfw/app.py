@@ -26,6 +26,7 @@ from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import COMMAND, DOSING_STATE, TICK_US, TICK_WORST_US, TICKS
 from pumpfw.sensing import Sensing
 from pumpfw.sensing.pulses import RATE_CHZ
+from pumpfw.start_up import shed
 from pumpfw.storage import Store
 from pumpfw.storage.job import Job
 
@@ -34,7 +35,6 @@ _LONG_WATCHDOG_MS = const(8000)  # with the injector off: for a save, or for wor
 _CRASH_PAUSE_MS = const(1000)  # leaves time for Ctrl-C if every start fails
 _INTERPRETER_BYTES = const(24)
 _PLATFORM_BYTES = const(8)
-_START_UP = ("__init__", "introduce", "fit_converters", "load", "restore", "narrow")  # methods
 
 
 class Controller:
@@ -276,16 +276,6 @@ class Controller:
         self.registers.inputs[TICK_WORST_US] = 0
 
 
-def _shed_start_up_code() -> None:
-    """Code lives in the heap, and the heap's floor needs the 7 kB that never run again."""
-    for name, module in sys.modules.items():
-        for member in module.__dict__.values() if name.startswith("pumpfw.") else ():
-            if isinstance(member, type) and getattr(member, "__module__", "") == name:
-                for method in _START_UP:
-                    if method in member.__dict__:
-                        setattr(member, method, None)  # `del` would not release it
-
-
 def main() -> None:
     """Run the panel. However that ends, the injector stops first."""
     if "maintenance" in os.listdir():
@@ -295,7 +285,7 @@ def main() -> None:
     try:
         try:
             controller = Controller()
-            _shed_start_up_code()
+            shed()
             controller.run()
         finally:
             hardware.make_safe()

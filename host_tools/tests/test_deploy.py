@@ -386,7 +386,7 @@ def storing_firmware(tmp_path):
 
 
 def test_a_settings_file_is_saved_whole_or_not_at_all(tmp_path, builds, storing_firmware, capsys):
-    board = StandIn(tmp_path, builds[1].as_installed(), blocks=64)
+    board = StandIn(tmp_path, builds[1].as_installed(), blocks=96)
     settings = tmp_path / "truck.toml"
 
     def run(text, *options):

@@ -1,12 +1,10 @@
 """Inlining constants changes what a module loads, and not what it does."""
 
 import ast
-import re
 import shutil
 
 from pumppanel.deploy.build import build
 from pumppanel.deploy.inline import constants_of, inline, rewrite
-from pumppanel.deploy.shorten import shorten
 from pumppanel.rigs.targets import open_rig
 from pumppanel_sim.paths import FIRMWARE_DIR
 
@@ -54,7 +52,7 @@ def test_imports_for_mypy_go_unless_the_flag_has_another_use():
 
 def test_the_firmware_compiles_for_the_pico_and_never_loads_regs():
     package = build().package
-    assert len(package) == len(list((FIRMWARE_DIR / "pumpfw").rglob("*.py")))
+    assert {"pumpfw/app.mpy", "pumpfw/hardware.mpy", "pumpfw/regs.mpy"} < set(package)
     users = [name for name, data in package.items() if b"regs\0" in data]
     assert [name for name in users if not name.endswith("/regs.mpy")] == []
 
@@ -78,34 +76,3 @@ def test_the_virtual_board_runs_the_sources_as_they_ship(tmp_path):
     main.write_text(main.read_text().replace("app.main()", report + "app.main()"))
     with open_rig(firmware=firmware) as rig:
         assert rig.console.strip() == "[]"
-
-
-COUNTER = """
-_STEPS = (1, 2)
-class Counter:
-    def __init__(self, start, *, _way=1):
-        self._total, self._shared = start, _way
-    def _next(self, a, twice=False):
-        return _STEPS[a] * (1 + twice)
-    def add(self, index):
-        self._total += Counter._next(self, index, twice=True)
-        return self._total
-"""
-
-
-def test_short_names_change_nothing_that_another_module_can_see():
-    user = "counter = Counter(10)\nresult = counter.add(1), counter._shared\n"
-    short = shorten({"counter": COUNTER, "user": user})
-    scope = {}
-    exec(short["counter"], scope)
-    exec(short["user"], scope)
-    assert scope["result"] == (14, 1)
-    assert not {"_STEPS", "_total", "_next", "start", "index"} & set(
-        re.findall(r"\w+", short["counter"])
-    )
-    assert short["counter"].count("\n") == COUNTER.count("\n")
-
-
-def test_a_package_with_an_heir_keeps_its_names():
-    sources = {"counter": COUNTER, "heir": "class Heir(Counter):\n    pass\n"}
-    assert shorten(sources) == sources

@@ -1,8 +1,10 @@
 """The control tick on the emulated Pico: its length, its stages and the heap."""
 
+from dataclasses import replace
+
 from pumppanel.benchmarks import GUEST_DIR, Figure, Options
 from pumppanel.benchmarks.loaded import busy_spell, loaded_rig
-from pumppanel.deploy.build import build, compile_source
+from pumppanel.deploy.build import build, compile_package
 from pumppanel.deploy.emulated import NO_IMAGE, open_board
 from pumppanel.errors import DeviceError
 from pumppanel_sim.rp2040.board import Rp2040Board
@@ -36,10 +38,9 @@ def stages(options: Options) -> list[Figure]:
     """The same spell with a stopwatch on each stage. Interrupts count against the one they hit."""
     if not options.uf2:
         return [Figure("stages", None, "ms", "rp2040", note=NO_IMAGE)]
-    files = build(None, options.board).as_installed()
-    files["stopwatch.mpy"] = compile_source(
-        (GUEST_DIR / "stopwatch.py").read_text("utf-8"), "stopwatch.py"
-    )
+    stopwatch = (GUEST_DIR / "stopwatch.py").read_text("utf-8")
+    package = compile_package(None, options.board, stopwatch=stopwatch)
+    files = replace(build(None, options.board), package=package).as_installed()
     files["main.py"] = files["main.py"].replace(b"app.main()", b"import stopwatch")
     with loaded_rig(Rp2040Board(options.uf2, files, options.board)) as rig:
         rig.device.command("measure")

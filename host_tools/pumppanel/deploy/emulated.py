@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from pumppanel.deploy.build import POINTER, build, compile_source, shipped_sources
+from pumppanel.deploy.build import POINTER, SLOTS, build, compile_package, compile_source
 from pumppanel.errors import DeviceError, InputError
 from pumppanel_sim.board.protocol import BoardError, Event
 from pumppanel_sim.pins import FRAME_S, Signals
@@ -64,11 +64,10 @@ def run_script(
 
     `pumpfw` can be imported, and so can the .py files among `files`. All are compiled first.
     """
-    installed = build(firmware).as_installed()
-    for name in ("boot.py", "main.py"):
-        installed.pop(name, None)
-    source = shipped_sources(firmware, None, script=source)["script"]
-    for name, content in {**(files or {}), "script.py": source}.items():
+    package = compile_package(firmware, None, script=source)
+    installed = {f"{SLOTS[0]}/{name}": data for name, data in package.items()}
+    installed[POINTER] = SLOTS[0].encode()
+    for name, content in (files or {}).items():
         data = content.encode() if isinstance(content, str) else content
         if name.endswith(".py"):
             installed[name.removesuffix(".py") + ".mpy"] = compile_source(data.decode(), name)

@@ -14,7 +14,7 @@ from functools import lru_cache
 from pumppanel.errors import InputError
 
 _MODULES_KEPT = 256
-_SLOW_BUILT_INS = ("abs", "bytes", "isinstance", "len", "max", "min")
+_SLOW_BUILT_INS = ("abs", "bool", "bytes", "int", "isinstance", "len", "max", "min")
 
 
 def constants_of(source: str) -> dict[str, int]:

@@ -34,7 +34,11 @@ def read(path):
     except OSError:
         return None
 def sha256(path):
-    return hashlib.sha256(read(path)).digest()
+    digest = hashlib.sha256()
+    with open(path, 'rb') as file:
+        while chunk := file.read(1024):
+            digest.update(chunk)
+    return digest.digest()
 def remove(path):
     try:
         is_folder = os.stat(path)[0] & 0x4000

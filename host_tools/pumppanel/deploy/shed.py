@@ -1,0 +1,111 @@
+"""Finds the functions that only the start needs, so that the firmware can let go of them.
+
+Types are unknown, so `part.load` counts as a use of every `load`. A doubt keeps a function.
+"""
+
+import ast
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+MODULE = "pumpfw/start_up"
+_ANYWHERE = ""
+_Name = tuple[str, str]  # the path of the module in which it is to be found, and the name
+
+_RELEASE = """
+from pumpfw.start_up import RELEASES
+@RELEASES.append
+def _():
+    {declared}
+    {targets} = None
+"""
+
+
+@dataclass(frozen=True)
+class _Function:
+    path: str
+    owner: str
+    node: ast.FunctionDef
+
+    @property
+    def name(self) -> str:
+        """By which it is called."""
+        return self.owner if self.node.name == "__init__" else self.node.name
+
+    @property
+    def called_unseen(self) -> bool:
+        """By the interpreter, by a decorator, or from outside the package."""
+        entry = self.path in ("pumpfw/app", "pumpfw/hardware") and not self.owner
+        wrapped = any("micropython" not in ast.unparse(d) for d in self.node.decorator_list)
+        return wrapped or self.name.startswith("__") or (entry and self.name[0] != "_")
+
+
+def _functions(path: str, body: list[ast.stmt], owner: str = "") -> Iterator[_Function]:
+    for node in body:
+        if isinstance(node, ast.FunctionDef):
+            yield _Function(path, owner, node)
+        elif isinstance(node, ast.ClassDef) and not owner:
+            yield from _functions(path, node.body, node.name)
+
+
+def _uses(path: str, code: ast.AST, imported: Mapping[str, str]) -> Iterator[tuple[_Name, bool]]:
+    """Each name in `code`, and whether what it stands for may be stored, to be called later."""
+    called: set[ast.AST] = set()
+    idle: set[ast.AST | None] = set()
+    for node in ast.walk(code):  # which gives parents first
+        match node:
+            case ast.Attribute(owner, name):
+                idle.add(owner if isinstance(owner, ast.Name) else None)
+                if isinstance(node.ctx, ast.Load):
+                    own = isinstance(owner, ast.Name) and owner.id == "self"
+                    yield (path if own else _ANYWHERE, name), node not in called
+            case ast.Name(name, ast.Load()) if node not in idle:
+                found = (_ANYWHERE, imported[name]) if name in imported else (path, name)
+                yield found, node not in called
+            case ast.Constant(str(name)) if node not in idle:  # as for `getattr`
+                yield (_ANYWHERE, name), True
+            case ast.Call(function):
+                called.add(function)
+            case (
+                ast.arg(annotation=note)
+                | ast.AnnAssign(annotation=note)
+                | ast.FunctionDef(returns=note)
+            ) if note:
+                idle.update(ast.walk(note))
+
+
+def _spent(trees: Mapping[str, ast.Module]) -> list[_Function]:
+    imports = {
+        path: {n.asname or n.name: n.name for n in ast.walk(tree) if isinstance(n, ast.alias)}
+        for path, tree in trees.items()
+    }
+    functions = [each for path, tree in trees.items() for each in _functions(path, tree.body)]
+    named: defaultdict[_Name, list[_Function]] = defaultdict(list)
+    for each in functions:
+        named[each.path, each.name].append(each)
+        named[_ANYWHERE, each.name].append(each)
+    named["pumpfw/app", "Controller"] = []  # `main` builds it before it sheds anything
+
+    due = [each for each in functions if each.called_unseen]
+    for path, tree in trees.items():
+        for name, stored in _uses(path, tree, imports[path]):
+            due += named[name] if stored else ()
+    needed = set()
+    while due:
+        if (each := due.pop()) not in needed:
+            needed.add(each)
+            for name, _ in _uses(each.path, each.node, imports[each.path]):
+                due += named[name]
+    return [each for each in functions if each not in needed]
+
+
+def with_releases(sources: Mapping[str, str]) -> dict[str, str]:
+    """A package's sources by path, each ending in a function for `start_up.shed` to call."""
+    spent = _spent({path: ast.parse(source) for path, source in sources.items()})
+    result = dict(sources)
+    for path in {each.path for each in spent if each.path.startswith("pumpfw/")} - {MODULE}:
+        names = [f"{f.owner}.{f.node.name}".lstrip(".") for f in spent if f.path == path]
+        plain = ", ".join(name for name in names if "." not in name)
+        declared = f"global {plain}" if plain else ""
+        result[path] += _RELEASE.format(declared=declared, targets=" = ".join(names))
+    return result
