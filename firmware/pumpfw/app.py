@@ -62,13 +62,14 @@ class Controller:
             self.dosing,
             self.injector,
             self.job,
-            self.hydraulics.check,
+            self.hydraulics,
         )
         self.panel = Panel(pins, registers, self.controls)
         self._modules = [converter for _, converter in pins.converters]
         if board.HAS_FRAM:
             self._modules.append(self.store.journal)
         self._rate = self.sensing.flowmeter.rate.state
+        self._outlets = self.hydraulics.lines.outlets
         self._slow_conditions = 0  # of alarms that are looked at once in a round of the hydraulics
         self._revision = self._configuring = registers.revision  # of the settings in force
         self._turn = 0
@@ -105,6 +106,8 @@ class Controller:
         if registers.settings[COMMAND]:
             self._obey()
         found = sensing.step()
+        if self._outlets.fitted:
+            self._outlets.sense()
         if server.busy:
             server.release()
         found |= self.faults.conditions() | injector.check(sensing.tach_pulses, sensing.elapsed_ms)

@@ -67,7 +67,9 @@ class Advice:
         advice = ADVICE_NONE
         if not (reason or inputs[PUMP_NEEDED] == UNAVAILABLE):
             advice = self._direction(inputs[PUMP_NEEDED])
-            if advice == ADVICE_RAISE:
+            if self._check.starved:
+                reason = regs.ADVICE_REASON_GATE
+            elif advice == ADVICE_RAISE:
                 reason = self._against_raising()
             elif advice == ADVICE_ON_TARGET and inputs[regs.ALARMS] & regs.ALARM_OVER_PRESSURE:
                 reason = regs.ADVICE_REASON_PRESSURE_LIMIT
@@ -99,6 +101,8 @@ class Advice:
             change = (limit - recent.highest) // 3
         else:
             change = needed - max(self._discharge, recent.highest)
+        if self._check.gated:  # such a line moves with the pump until it is gated again
+            change = min(change, self._discharge >> (3 if advice == ADVICE_LOWER else 2))
         if recent.moving:  # this figure may still be on the glass when the next move is made
             change >>= 1
         return _LEAST_CHANGE if change < _LEAST_CHANGE else signed(change)
@@ -117,7 +121,7 @@ class Advice:
             return regs.ADVICE_REASON_OUTLET_SENSOR
         if state == regs.LAY_STATE_LOADING:
             return 0
-        if inputs[FLOW] and check.maybe_filling() and not check.arrived():
+        if inputs[FLOW] and check.filling():
             return regs.ADVICE_REASON_CHARGING
         if state == regs.LAY_STATE_TOO_LITTLE_FLOW:
             return regs.ADVICE_REASON_TOO_LITTLE_FLOW
@@ -140,14 +144,15 @@ class Advice:
 
         A weak stream is the worse error, and most nozzles pass a little more than their rating.
         """
-        percent = max(needed // 100, _LEAST_BAND)
+        automatic = self._inputs[regs.FLOW_SHARE] != UNAVAILABLE  # whose flow moves twice as far
+        percent = max(needed // 100 >> automatic, _LEAST_BAND)
         error = self._discharge - needed
         extra = 0
         if self._inputs[ADVICE] == ADVICE_ON_TARGET:
             extra = percent + (percent >> 1) + (self._check.noise >> 3)
         # The flow may contradict the pressure. Until the loss is known, it has the last word.
         flow, flow_needed = self._inputs[FLOW], self._inputs[regs.FLOW_NEEDED]
-        leeway = flow_needed >> 4 if self._check.known else 0
+        leeway = flow_needed >> 4 if self._check.known or self._check.gated else 0
         if not leeway and abs(flow - flow_needed) <= flow_needed >> 5:
             return ADVICE_ON_TARGET
         if error < -percent - extra:

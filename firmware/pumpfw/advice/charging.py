@@ -13,6 +13,7 @@ _MOST_TICKS = const(200)
 
 class Charging:
     def __init__(self) -> None:
+        self._open_l = self._spare_l = 0
         self.restart()
 
     def restart(self) -> None:
@@ -22,24 +23,29 @@ class Charging:
         self.due = False  # the meter has counted the hose's volume, but it may err
         self._empty_ticks = self._water_ml = self._most_flow = 0
         self.overdue_ticks = 0  # since the volume went in
+        self._full_l = self._their_flow = 0  # of lines that were at work before another opened
 
-    def count(
-        self,
-        water_ml: int,
-        volume_l: int,
-        steady: bool,
-        ticks: int,
-        flow: int = 0,
-        spare_l: int = 0,
-    ) -> None:
-        """With `spare_l` more in, the hose is full or never will be. The rotor then has to slow."""
+    def expect(self, open_l: int, branched: bool, flow: int) -> None:
+        """The open lines now hold this much. Before, they took this `flow`."""
+        if open_l > self._open_l and not self.maybe:
+            self.restart()
+            self._full_l, self._their_flow = self._open_l, flow
+        self._open_l = open_l
+        # The meter errs a little, and a short branch flows while a long one fills.
+        self._spare_l = open_l >> (3 if branched else 6)
+
+    def count(self, water_ml: int, flow: int, steady: bool, ticks: int) -> None:
+        """Just over its volume, hose is full or never will be. The rotor then has to slow."""
         if self.maybe:
+            if self._their_flow:
+                water_ml = water_ml * max(16 - 14 * self._their_flow // (max(flow, 0) + 1), 4) >> 4
             self._water_ml = min(self._water_ml + water_ml, 1 << 29)
             # For each 0.1 L/min that it has slowed, a rotor has counted about 1 mL too much.
             self._most_flow = max(self._most_flow, flow)
-            over_l = (self._water_ml - self._most_flow + flow) // 1000 - volume_l
+            over_l = (self._water_ml - self._most_flow + flow) // 1000
+            over_l -= self._open_l - self._full_l
             self.due = over_l > 0
-            if self.overdue_ticks or over_l > spare_l:
+            if self.overdue_ticks or over_l > self._spare_l:
                 self.overdue_ticks += ticks
                 if not self.surely or self.overdue_ticks > (
                     _SLOWING_TICKS if steady else _MOST_TICKS

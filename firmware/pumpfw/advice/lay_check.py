@@ -57,8 +57,14 @@ class LayCheck:
         self.charging = Charging()
         self.too_much = Evidence(_BURST_TICKS, _CLEAR_TICKS)
         self.too_little = Evidence(_HANDLING_TICKS, _CLEAR_TICKS)
+        # Set by the lines
+        self.gated = False  # a valve takes part of the loss
+        self.blind = False  # by a guess, for it has no transducer; then nothing is learnt
+        self.may_open = False  # too much flow may be a line that nobody has told of yet
+        self.starved = False  # a transducer shows that a valve needs opening
         # Of the last solution
         self.noise = 0  # how far the flow's scatter can move the loss
+        self.usual_flow = 0  # the last that was steady, and fitted
         self.collapsed = False  # the pressure as it is now is too low for the flow
         self._level = self._loss = self._least = self._most = 0  # the last two for any hose
         self.restart()
@@ -80,6 +86,12 @@ class LayCheck:
         if not unheard & regs.ALARM_TOO_LITTLE_FLOW:
             self.too_little.reset()
 
+    def lines_changed(self) -> None:
+        """Other hose is at work. What was learnt stands as a first guess."""
+        seen = self.seen
+        self.relearn()
+        self.seen = seen
+
     def relearn(self) -> None:
         self.seen = self._lately = WHOLE  # and the least that it has been of late, up to WHOLE
         self.known = self._provisional = False
@@ -91,6 +103,9 @@ class LayCheck:
         self._level = level
         self._loss = loss
         plain = loss + saved
+        if self.gated:  # a valve's loss is reckoned from its line's, and so errs with the hose
+            friction += friction >> 1
+            friction = friction if friction > plain * 3 >> 3 else plain * 3 >> 3
         noise = self.noise = (plain >> 4) * int(self._inputs[FLOW_SCATTER]) // 10  # 3 deviations
         # Beside the hose, nozzles pass a few percent more or less, and the meter errs too.
         most = self._most = plain + (friction * 5 >> 4) + (plain >> 5)
@@ -129,16 +144,27 @@ class LayCheck:
     def throttled(self) -> bool:
         return self.state == LAY_STATE_TOO_LITTLE_FLOW
 
-    def maybe_filling(self) -> bool:
+    def verdict(self) -> int:
+        """The `lay_state`, in which hose that is surely filling has too much flow."""
+        return LAY_STATE_TOO_MUCH_FLOW if self.charging.surely and self.filling() else self.state
+
+    def filling(self) -> bool:
+        """Hose that has had its volume, and fits, is not. Nothing is learnt from it yet, though."""
+        arrived = self.charging.due and self.state == LAY_STATE_FITS and not self._runs_free()
+        return self._maybe_filling() and not arrived
+
+    def front_unknown(self) -> bool:
+        """Whether the water may not have reached the nozzles."""
+        judged = self.state != LAY_STATE_UNCHECKED
+        return self.charging.surely or (judged and self.charging.maybe and not self._looks_full())
+
+    def _maybe_filling(self) -> bool:
         charging = self.charging
         return charging.surely or (charging.maybe and self._runs_free())
 
-    def arrived(self) -> bool:
-        """Hose that was filling has had its volume, and fits. Nothing is learnt from it yet."""
-        return self.charging.due and self.state == LAY_STATE_FITS and not self._runs_free()
-
-    def looks_full(self) -> bool:
-        return self.recent.pressure - self._level >= self._least
+    def _looks_full(self) -> bool:
+        """A kink takes pressure too, with the hose behind it still empty."""
+        return self.recent.pressure - self._level >= self._least and not self.throttled()
 
     def _runs_free(self) -> bool:
         """At a low flow the errors hide a misfit, but not a pressure of half the least."""
@@ -154,18 +180,23 @@ class LayCheck:
         if state == LAY_STATE_UNCHECKED:
             return False
         if charging.maybe:
-            full = recent.steady and self._loss >= _LEAST_LOSS and self.looks_full()
+            full = recent.steady and self._loss >= _LEAST_LOSS and self._looks_full()
             charging.weigh(self._runs_free(), full, ticks)
-            if self.maybe_filling():
+            if self._maybe_filling():
                 if charging.overdue_ticks and recent.steady:
                     self.too_much.weigh(state == LAY_STATE_TOO_MUCH_FLOW, ticks)
                 return False
         if not recent.steady:
             return False
-        self.too_much.weigh(state == LAY_STATE_TOO_MUCH_FLOW, ticks)
+        too_much = state == LAY_STATE_TOO_MUCH_FLOW
+        self.too_much.weigh(too_much, ticks >> 2 if too_much and self.may_open else ticks)
         self.too_little.weigh(state == LAY_STATE_TOO_LITTLE_FLOW, ticks)
         # At a trickle, the gauge's error lets hose that is all but empty fit too.
-        filled = not charging.maybe or 2 * (recent.pressure - self._level) > self._least
+        filled = not charging.maybe or (
+            2 * (recent.pressure - self._level) > self._least and not self.gated
+        )
+        if state == LAY_STATE_FITS:
+            self.usual_flow = self._inputs[regs.FLOW]
         return state == LAY_STATE_FITS and filled
 
     def excess(self, loss: int) -> int:
@@ -189,7 +220,7 @@ class LayCheck:
     def learn(self, ticks: int, telling: bool, polymer: bool) -> None:
         """Move `seen` toward what a fitting flow shows. Only a `telling` flow makes it known."""
         level, loss = self._level, self._loss
-        if loss < _LEAST_LOSS or (self.known and not telling):
+        if loss < _LEAST_LOSS or self.blind or (self.known and not telling):
             return
         seen = self.seen
         lowest, highest = self.recent.lowest - level, self.recent.highest - level
@@ -203,7 +234,7 @@ class LayCheck:
         span = _LEARNING_TICKS + ticks + (noise << 9) // loss  # a rough reading takes longer
         step = ratio(nearest - expected, loss)
         if self.known:
-            step = step * ticks // span
+            step = step * ticks // (span << self.gated)  # so that no gate is chased
             limit = ticks * (_POLYMER_DRIFT if polymer else _PLAIN_DRIFT) << self._provisional
             step = limit if step > limit else -limit if step < -limit else step
         else:

@@ -1,7 +1,7 @@
 """All that is worked out from the lay and the supply, one slice of the work each tick.
 
 The slices go round: water, the present flow (an iteration a tick), its report, the pump pressure
-needed (likewise), what the flow teaches, the supply, and a tick that is left to the advice.
+needed (likewise), what the flow teaches, the lines, the supply, and a tick left to the advice.
 """
 
 import micropython
@@ -15,7 +15,8 @@ from pumpfw.hydraulics.losses import TERMS
 from pumpfw.hydraulics.solver import Solver
 from pumpfw.hydraulics.supply import Supply
 from pumpfw.hydraulics.water import Water
-from pumpfw.integers import new_table, signed
+from pumpfw.integers import fill, new_table, signed
+from pumpfw.lines import Lines
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     DISCHARGE,
@@ -57,9 +58,12 @@ class Hydraulics:
         self.credit = Credit(registers, lay)
         self.check = LayCheck(registers)
         self.solver = Solver(registers, lay, terms, water, self.credit, self.check)
+        self.lines = Lines(registers, lay, self.solver, self.check)
         self._supply = Supply(registers, water, bypass_edges)
         # What was last followed.
-        self._revision = self._additive_revision = self._preset = self._service = -1
+        self._revision = self._additive_revision = self._service = -1
+        self._preset = registers.settings[regs.PRESET]
+        self._new_lay = True
         self._temperature = self._present_temperature()
         water.set_temperature(self._temperature)
         self._source = 0  # the service mode that makes the readings up, if one does
@@ -76,6 +80,10 @@ class Hydraulics:
         self.credit.count()
         self._ticks += 1
         spare: bool | None = False
+        settings = self._registers.settings
+        if settings[regs.PRESET] != self._preset:  # now, since the lines may be written next
+            self._preset, self._new_lay = settings[regs.PRESET], True
+            fill(settings, regs.LINE_VALVE, 16, 0)
         if free:
             service = self._inputs[SERVICE_STATE]
             changed = self._registers.revision != self._revision or service != self._service
@@ -131,6 +139,8 @@ class Hydraulics:
         found = regs.ALARM_TOO_MUCH_FLOW if check.too_much.active else 0
         if check.too_little.active:
             found |= regs.ALARM_TOO_LITTLE_FLOW
+        if self.lines.outlets.failed.active:
+            found |= regs.ALARM_LINE_SENSOR_FAULT
         if credit.no_gain.active:
             found |= regs.ALARM_NO_GAIN
         return found | regs.ALARM_NO_EFFECT if credit.no_effect.active else found
@@ -143,8 +153,9 @@ class Hydraulics:
         source = self._service = self._inputs[SERVICE_STATE]
         if source != regs.SERVICE_STATE_SIMULATE and source != SERVICE_STATE_CALCULATE:
             source = 0
-        changed = self.lay.adopt(settings) or settings[regs.PRESET] != self._preset
-        self._preset = settings[regs.PRESET]
+        changed = self.lay.adopt(settings) | self.lay.adopt_changes(settings) | self._new_lay
+        self._new_lay = False
+        self.lines.outlets.configure()
         if source != self._source:  # nothing learnt from made-up readings holds for real water
             self._source = source
             self._supply.forget()
@@ -166,13 +177,12 @@ class Hydraulics:
     def _clear(self) -> None:
         self.check.restart()
         self.credit.forget()
+        self.lines.forget()
         self._stage = Hydraulics._load
 
     def _load(self) -> None:
         state = self._loader.step()
-        if state == regs.LAY_STATE_UNCHECKED:
-            self.solver.forget()
-        else:
+        if state != regs.LAY_STATE_UNCHECKED:
             self._inputs[LAY_STATE] = state
         if state != LAY_STATE_LOADING:
             self._stage = Hydraulics._follow_additive
@@ -211,11 +221,15 @@ class Hydraulics:
 
     def _weigh_lay(self) -> None:
         self.lay.weigh(self._water.log_density)
+        self._stage = Hydraulics._arrange
+
+    def _arrange(self) -> None:
+        self.lines.arrange()
         self._stage = Hydraulics._follow_water
 
     def _follow_water(self) -> None:
         """Move the water that has been counted down the lay, and take up the present flow."""
-        check, lay = self.check, self.lay
+        check = self.check
         if self._source == SERVICE_STATE_CALCULATE:
             self.credit.assume_full()
         else:
@@ -223,12 +237,8 @@ class Hydraulics:
             if water_ml < 0:
                 check.relearn()
             elif water_ml:
-                # The meter errs a little, and a short branch flows while a long one fills.
-                spare_l = lay.volume_l >> (3 if lay.branched else 6)
                 steady, flow = check.recent.steady, self._inputs[FLOW]
-                check.charging.count(
-                    water_ml, lay.volume_l, steady, self._round_ticks, flow, spare_l
-                )
+                check.charging.count(water_ml, flow, steady, self._round_ticks)
         check.recent.follow(self._round_ticks)
         self.solver.take_flow()
         self._stage = Hydraulics._solve_flow
@@ -252,7 +262,16 @@ class Hydraulics:
     def _publish_needed(self) -> None:
         self.solver.publish_needed()
         self.solver.weigh_credit(self._round_ticks)
-        self._stage = Hydraulics._follow_supply
+        if self.lay.adopt_changes(self._registers.settings):
+            self._restart()
+        else:
+            self._stage = (
+                Hydraulics._follow_lines if self.lines.matter() else Hydraulics._follow_supply
+            )
+
+    def _follow_lines(self) -> None:
+        if self.lines.step(self._round_ticks, self._source):
+            self._stage = Hydraulics._follow_supply
 
     def _follow_supply(self) -> None:
         inputs = self._inputs

@@ -15,9 +15,9 @@ numbers allow it, (part << 3) // ((whole >> 11) + 1) takes its place, and errs b
 import micropython
 from micropython import const
 
-from pumpfw.hydraulics.lay import CHILDREN, LEVEL, NOMINAL, PARENT, RATED
-from pumpfw.hydraulics.logarithms import log2_column
-from pumpfw.hydraulics.losses import LOSS, STIFFNESS
+from pumpfw.hydraulics.lay import BEHIND, CHILDREN, GATING, LEVEL, NOMINAL, PARENT, RATED, SHAPE
+from pumpfw.hydraulics.logarithms import exp2, log2_column
+from pumpfw.hydraulics.losses import BIAS, LOSS, STIFFNESS
 from pumpfw.integers import fill, new_table, ratio
 
 TYPE_CHECKING = False
@@ -66,11 +66,21 @@ class Network:
         self.tries = 0  # iterations since the flows were last settled, up to PATIENCE
         self.table = new_table(_STRETCH + _NODES)
         self.log_flows = new_table(_NODES)
+        self.shape = new_table(SHAPE)
+        self.opening = 0  # the level of its lowest open outlet
+        self.valves = self._shut = 0  # a bit for each link that has `GATING`, and each shut line
+
+    def arrange(self, shut: int) -> None:
+        """Take up the lay's levels, with a bit for each line that is shut."""
+        self.opening = self._lay.arrange(self.shape, shut)
+        if shut != self._shut:
+            self.forget()
+        self._shut = shut
 
     def forget(self) -> None:
-        """The lay has changed: start from its nominal flows."""
+        """Start again from the nominal flows."""
         fill(self.table, 0, _STRETCH, 0)
-        self.table[FLOW] = min(self._lay.table[NOMINAL], _MOST_FLOW) if self._rating else 0
+        self.table[FLOW] = min(self.shape[NOMINAL], _MOST_FLOW) if self._rating else 0
         self.tries = 0
 
     @micropython.viper
@@ -79,11 +89,13 @@ class Network:
 
         `first` is for the first of a run of calls between which nothing else has changed.
         """
-        table, lay, links = self.table, self._lay.table, self._lay.links
+        table, lay, links = self.table, self.shape, self._lay.links
         losses, tries = self._losses, int(self.tries)
         _share_out(table, lay, links)
         log2_column(table, FLOW, self.log_flows, 0, int(links) + 1)
         self.saturated = losses.evaluate(self.log_flows, first)
+        if self.valves:
+            _gate(losses.table, lay, self.log_flows, self.valves)
         _merge(table, lay, losses.table, links, self._rating)
         if _correct(table, lay, losses.table, links, tries == PATIENCE):
             self.tries = tries + 1 if tries < PATIENCE else tries
@@ -119,6 +131,20 @@ def _share_out(table: ptr32, lay: ptr32, links: int) -> int:
         table[FLOW + link] = part
         table[_TAKEN + link] = table[_WET + link] = table[_NEED + link] = 0
     return links
+
+
+@micropython.viper
+def _gate(losses: ptr32, shape: ptr32, log_flows: ptr32, valves: int) -> int:
+    """Add the valves' losses, which go as the square of the flow."""
+    for link in range(1, _NODES):
+        if valves >> link & 1 and log_flows[link]:
+            own = shape[int(BEHIND) + link] = losses[int(LOSS) + link]
+            loss = int(exp2(shape[int(GATING) + link] + 2 * log_flows[link] - int(BIAS)))
+            if loss > _CEILING - own:
+                loss = _CEILING - own
+            losses[int(LOSS) + link] += loss
+            losses[int(STIFFNESS) + link] += loss
+    return valves
 
 
 @micropython.viper

@@ -3,21 +3,28 @@
 from micropython import const
 
 from pumpfw.hydraulics.lay import (
+    APPLIANCE,
     BORE,
     CHILDREN,
     COEFFICIENT,
     EXPANSION,
     FITTINGS,
     FROM,
+    KIND,
     LAW,
     LENGTH,
     LOG_RATED_FLOW_COUNT,
     PARALLEL,
     RATED_FLOW,
     RATED_PRESSURE,
+    STEP_WORDS,
+    STEPS,
+    THRESHOLDS,
 )
 from pumpfw.hydraulics.logarithms import exp2, log2
 from pumpfw.hydraulics.losses import (
+    ABOVE,
+    ALLOWANCE,
     BIAS,
     BLASIUS,
     COLEBROOK,
@@ -27,10 +34,13 @@ from pumpfw.hydraulics.losses import (
     FORM,
     HAZEN_WILLIAMS,
     HEAD,
+    LEAST,
+    MOST,
     PER_METRE,
     REYNOLDS,
     SLENDER,
     SQUARE,
+    WANTED,
 )
 from pumpfw.registers.generated import regs
 
@@ -59,6 +69,7 @@ _LOG_REYNOLDS = const(1_440_666)  # 4,144,660 q/b
 _LOG_SLENDER = const(500_948)  # 200 × length in mm/b
 _LOG_70_MM = const(902_636)  # 14,000
 _LOG_FITTINGS = const(-870_824)  # 0.0001
+_LOG_LPM = const(873_066)  # 10,240 units
 
 
 def fold(lay: "Lay", terms: "array[int]", link: int, at: int) -> bool:
@@ -67,7 +78,14 @@ def fold(lay: "Lay", terms: "array[int]", link: int, at: int) -> bool:
     if link > lay.sections:
         log_flow = logs[at + RATED_FLOW] + LOG_RATED_FLOW_COUNT
         terms[SQUARE + link] = BIAS + logs[at + RATED_PRESSURE] + 10 * _ONE - 2 * log_flow
-        return True
+        automatic = words[at + KIND] == regs.PRESET_NOZZLE_KIND_AUTOMATIC
+        terms[WANTED + link] = log_flow if automatic else 0
+        at = STEPS + STEP_WORDS * (link - lay.sections - 1)
+        terms[LEAST + link] = logs[at] + 11 * _ONE  # a count is 2,048 units
+        terms[MOST + link] = logs[at + 3] + 11 * _ONE
+        return not automatic or 0 < words[at] <= words[at + 3]
+    terms[ABOVE + link] = logs[THRESHOLDS + link - 1] + _LOG_LPM
+    terms[ALLOWANCE + link] = words[THRESHOLDS + link - 1] and words[at + APPLIANCE]
     length, fittings = words[at + LENGTH], words[at + FITTINGS]
     if not (length or fittings or lay.table[CHILDREN + link]):
         return False

@@ -2,6 +2,7 @@
 
 Its links are numbered from 1: the sections, then the nozzles. Node n is the end of link n, and
 node 0 is the pump. A link's parent is the node that it starts from, and always has a lower number.
+The operator's added lengths, floors and nozzle settings are part of it.
 """
 
 import micropython
@@ -25,7 +26,7 @@ NODES = const(13)
 PARENT = const(0)
 CHILDREN = const(NODES)
 LEVEL = const(2 * NODES)  # pressure spent on lift and appliances, from the lowest node's
-RATED = const(3 * NODES)  # a nozzle's rated pressure
+RATED = const(3 * NODES)  # a nozzle's rated pressure, plus AUTOMATIC if it is one
 LENGTH_SHARE = const(4 * NODES)  # of the whole lay's, as a ratio; in mm until `add_up`
 LOG_VOLUME_UL = const(5 * NODES)
 # These hold logs until `add_up`.
@@ -33,11 +34,28 @@ NOMINAL = const(6 * NODES)  # a first guess at the flow
 PER_NEWTON = const(7 * NODES)  # a nozzle's pressure for 1.6 N of reaction
 JET_PEAK = const(8 * NODES)  # the pressure of its highest jet, in 0.1 kPa
 _VOLUME_L = const(9 * NODES)
+VALVE = const(10 * NODES)  # the link at whose start a nozzle's line is gated
+AUTOMATIC = const(1)
+
+# A "shape" is the first nine columns with the valves as they are set, and then these.
+GATING = const(9 * NODES)  # log of the loss in a valve at the link's start, as `losses.SQUARE` is
+BEHIND = const(10 * NODES)  # the link's own loss behind such a valve, as last solved
+SHAPE = const(11 * NODES)
+_SHUT_LEVEL = const(8 << 26)  # no water climbs this
 
 _SECTION_WORDS = const(13)
 _NOZZLE_WORDS = const(6)
 PRESET_WORDS = const(136)
-_WORDS = const(128)  # all but the name
+_MORE_WORDS = const(28)  # of a preset, in a block of their own
+# The words begin with the preset less its name. Then come these.
+THRESHOLDS = const(128)
+STEPS = const(136)  # each nozzle's four flows, and then its outlet
+STEP_WORDS = const(5)
+_WORDS = const(156)
+_HOSE_LENGTH = const(156)  # the settings from that one on, which only the stored copy has
+_FLOOR_HEIGHT = const(157)
+_LINES = const(159)
+_STORED_WORDS = const(175)
 
 # Places in a section's words, and in a nozzle's.
 LAW = const(0)
@@ -47,11 +65,11 @@ LENGTH = const(4)
 BORE = const(6)
 PARALLEL = const(7)
 _RISE = const(8)
-_APPLIANCE = const(9)
+APPLIANCE = const(9)
 FITTINGS = const(10)
 EXPANSION = const(12)
 _SECTION = const(0)
-_KIND = const(1)
+KIND = const(1)
 RATED_FLOW = const(2)
 RATED_PRESSURE = const(4)
 _NOZZLE_BORE = const(5)
@@ -73,17 +91,25 @@ class Lay:
     """A private copy of one preset, so that a solution never mixes two, and its shape."""
 
     def __init__(self) -> None:
+        self._stored = new_table(_STORED_WORDS)
         self.words = new_table(_WORDS)
         self.logs = new_table(_WORDS)
-        self.table = new_table(_VOLUME_L + NODES)
+        self.table = new_table(VALVE + NODES)
         self.sections = self.links = self.volume_l = 0
-        self.opening = 0  # the lowest outlet's level
-        self.branched = False
+        self.branched = self.adjusted = False
 
     def adopt(self, settings: "array[int]") -> bool:
         """Copy the chosen preset. Says whether it differs from the last copy."""
-        first = regs.PRESET_SECTION_LAW + (settings[regs.PRESET] - 1) * PRESET_WORDS
-        return _refresh(self.words, settings, first) != 0
+        slot, stored = settings[regs.PRESET] - 1, self._stored
+        changed = _refresh(
+            stored, 0, THRESHOLDS, settings, regs.PRESET_SECTION_LAW + slot * PRESET_WORDS
+        )
+        more = regs.PRESET_SECTION_THRESHOLD + slot * _MORE_WORDS
+        return changed + _refresh(stored, THRESHOLDS, _WORDS, settings, more) != 0
+
+    def adopt_changes(self, settings: "array[int]") -> bool:
+        """Likewise for what the operator has added to it."""
+        return _refresh(self._stored, _HOSE_LENGTH, _STORED_WORDS, settings, regs.HOSE_LENGTH) != 0
 
     def at(self, link: int) -> int:
         """Where a link's words start."""
@@ -94,6 +120,7 @@ class Lay:
     def connect(self) -> bool:
         """Find the tree. Says whether it is one; an empty preset is, with no links."""
         words, table = self.words, self.table
+        _refresh(words, 0, _WORDS, self._stored, 0)
         fill(table, 0, len(table), 0)
         self.sections = self.links = 0
         link = at = 0
@@ -107,7 +134,7 @@ class Lay:
             at += _SECTION_WORDS
         sections = self.sections = link
         taken, at = 0, SECTIONS * _SECTION_WORDS
-        while sections and at < _WORDS and words[at + _SECTION]:
+        while sections and at < THRESHOLDS and words[at + _SECTION]:
             node = words[at + _SECTION]
             if node > sections or taken >> node & 1:
                 return False
@@ -118,6 +145,25 @@ class Lay:
             at += _NOZZLE_WORDS
         self.links = link
         return True
+
+    def adjust(self) -> None:
+        """Apply each line's lengths, floors and nozzle setting."""
+        words, stored, table = self.words, self._stored, self.table
+        self.adjusted = False
+        for line in range(self.links - self.sections):
+            link, at = self.sections + 1 + line, _LINES + 4 * line
+            lengths, floors, setting = stored[at + 1], stored[at + 2], stored[at + 3]
+            if not (lengths or floors or setting):
+                continue
+            self.adjusted = True
+            at = self.at(table[PARENT + link])
+            if lengths:
+                length_mm = words[at + LENGTH] + 10 * lengths * stored[_HOSE_LENGTH]
+                words[at + LENGTH] = max(length_mm, 1000)
+            words[at + _RISE] = min(words[at + _RISE] + floors * stored[_FLOOR_HEIGHT], 30_000)
+            step = setting and words[STEPS + STEP_WORDS * line + setting - 1]
+            if step:
+                words[self.at(link) + RATED_FLOW] = 200 * step
 
     def take_logs(self) -> None:
         """Of every word at once, which is quicker than picking out the ones that are needed."""
@@ -137,12 +183,13 @@ class Lay:
             return
         log_size = logs[at + RATED_FLOW] - (logs[at + RATED_PRESSURE] >> 1)
         log_bore = logs[at + _NOZZLE_BORE] or (log_size + _LOG_EQUIVALENT_AREA) >> 1
-        if words[at + _KIND] == regs.PRESET_NOZZLE_KIND_SMOOTH:
+        if words[at + KIND] == regs.PRESET_NOZZLE_KIND_SMOOTH:
             table[PER_NEWTON + link] = _LOG_SMOOTH_REACTION - 2 * log_bore
         else:
             table[PER_NEWTON + link] = _LOG_FOG_REACTION - log_size
         table[JET_PEAK + link] = log_bore + _LOG_JET_PEAK
-        table[RATED + link] = words[at + RATED_PRESSURE] << 10
+        automatic = words[at + KIND] == regs.PRESET_NOZZLE_KIND_AUTOMATIC
+        table[RATED + link] = (words[at + RATED_PRESSURE] << 10) + automatic
         table[NOMINAL + link] = logs[at + RATED_FLOW] + LOG_RATED_FLOW_COUNT
 
     def add_up(self) -> None:
@@ -157,21 +204,46 @@ class Lay:
         weight = exp2(_LOG_WEIGHT + log_density)
         words, table = self.words, self.table
         table[LEVEL] = lowest = at = 0
-        opening = 1 << 29
         for link in range(1, self.links + 1):
             level = table[LEVEL + table[PARENT + link]]
             if link <= self.sections:
-                level += (words[at + _RISE] * weight >> 4) + (words[at + _APPLIANCE] << 10)
+                level += words[at + _RISE] * weight >> 4
+                if not words[THRESHOLDS + link - 1]:
+                    level += words[at + APPLIANCE] << 10
                 at += _SECTION_WORDS
                 if level < lowest:
                     lowest = level
-            if level < opening and not table[CHILDREN + link]:
-                opening = level
             table[LEVEL + link] = level
-        self.opening = opening - lowest
         if lowest:
             for node in range(LEVEL, LEVEL + self.links + 1):
                 table[node] -= lowest
+
+    def volume_of(self, shape: "array[int]") -> int:
+        """Litres in the sections that feed an open outlet."""
+        volume_l = 0
+        for link in range(1, self.sections + 1):
+            volume_l += self.table[_VOLUME_L + link] if shape[NOMINAL + link] else 0
+        return volume_l
+
+    @micropython.viper
+    def arrange(self, shape: ptr32, shut: int) -> int:
+        """Fill a shape in, with a bit for each line that is shut. Returns the lowest open level."""
+        table, sections = ptr32(self.table), int(self.sections)
+        for index in range(GATING):
+            shape[index] = table[index]
+        opening = 1 << 29
+        for link in range(1, int(self.links) + 1):
+            node, level = table[PARENT + link], table[LEVEL + link]
+            if link > sections and shut >> (link - sections - 1) & 1:
+                shape[LEVEL + link] = _SHUT_LEVEL
+                shape[RATED + link] = shape[NOMINAL + link] = 0
+                while node:
+                    shape[NOMINAL + node] -= table[NOMINAL + link]
+                    node = table[PARENT + node]
+                shape[NOMINAL] -= table[NOMINAL + link]
+            elif level < opening and not table[CHILDREN + link]:
+                opening = level
+        return opening
 
 
 @micropython.viper
@@ -187,15 +259,20 @@ def _add_up(table: ptr32, links: int) -> int:
         length_mm += table[LENGTH_SHARE + link]
     for link in range(1, links + 1):
         table[LENGTH_SHARE + link] = int(ratio(table[LENGTH_SHARE + link], length_mm + 1))
+        # The valve is at the pump if lines divide there, and otherwise where they last divide.
+        node = table[PARENT + link]
+        divides = table[CHILDREN + node] > 1 and table[CHILDREN] == 1
+        table[VALVE + link] = link if divides or not node else table[VALVE + node]
     return branches
 
 
 @micropython.viper
-def _refresh(copy: ptr32, settings: ptr32, first: int) -> int:
-    """Returns how many words changed."""
+def _refresh(copy: ptr32, start: int, end: int, settings: ptr32, first: int) -> int:
+    """Returns how many words changed. A line's valve does not count, as the lay stays the same."""
     changed = 0
-    for index in range(_WORDS):
-        if copy[index] != settings[first + index]:
-            copy[index] = settings[first + index]
-            changed += 1
+    for index in range(start, end):
+        if copy[index] != settings[first + index - start]:
+            copy[index] = settings[first + index - start]
+            if index < _LINES or (index - _LINES) & 3:
+                changed += 1
     return changed

@@ -39,6 +39,7 @@ class Loader:
                 return LAY_STATE_INVALID
             return LAY_STATE_LOADING if lay.links else LAY_STATE_EMPTY
         if first == _TAKE_LOGS:
+            lay.adjust()
             lay.take_logs()
             return LAY_STATE_LOADING
         if first > lay.links:

@@ -32,8 +32,14 @@ SLENDER = const(2 * _NODES)  # length over bore
 DARCY = const(3 * _NODES)  # the Darcy factor, or for Colebrook the roughness over 3.7 bores
 REYNOLDS = const(4 * _NODES)
 FLOW70 = const(5 * _NODES)  # the flow in 70 mm hose that stresses a polymer as much
-FORM = const(6 * _NODES)  # not a log, but one of these:
-TERMS = const(7 * _NODES)
+ABOVE = const(6 * _NODES)  # the flow above which an appliance's allowance applies
+ALLOWANCE = const(7 * _NODES)  # not a log, but 0.1 kPa; 0 if it always applies, as a level
+FORM = const(8 * _NODES)  # not a log, but one of those below
+TERMS = const(9 * _NODES)
+# An automatic nozzle has its flows in columns that only a section needs. Any other wants none.
+LEAST = const(HEAD)
+MOST = const(SLENDER)
+WANTED = const(DARCY)
 
 CONSTANT = const(0)
 PER_METRE = const(1)  # the law gives a pressure, whatever the density
@@ -49,6 +55,7 @@ LOSS = const(3 * _NODES)  # all of the link's
 STIFFNESS = const(4 * _NODES)  # flow × d(loss)/d(flow)/2, which for a square law is the loss
 WALL = const(5 * _NODES)  # wall friction after drag reduction
 REDUCTION = const(6 * _NODES)
+_HOLDING = const(REDUCTION)  # of a nozzle: it is an automatic within its range
 POSSIBLE = const(7 * _NODES)  # the reduction when full at the set point
 _LOG_DARCY = const(8 * _NODES)
 _EXPONENT = const(9 * _NODES)  # of the wall friction against flow, × 64
@@ -131,7 +138,7 @@ class Losses:
         _drag(table, terms, log_flows, sections, self._profile, self._hose, density, viscosity)
         exp2_column(table, _LOG_PLAIN + 1, PLAIN + 1, sections)
         exp2_column(table, _LOG_MINOR + 1, LOSS + 1, links)
-        return int(_total(table, log_flows, sections, links, first))
+        return int(_total(table, terms, log_flows, sections, links, first))
 
 
 @micropython.viper
@@ -143,7 +150,7 @@ def _plain(
     for link in range(1, links + 1):
         log_flow = log_flows[link]
         log_square = 2 * log_flow - BIAS
-        log_wall = 0
+        log_wall = table[REDUCTION + link] = table[POSSIBLE + link] = 0
         if log_flow and link <= sections:
             log_square += density
             form = terms[FORM + link]
@@ -182,10 +189,17 @@ def _plain(
                     log_darcy -= log_flow * 3 // 20
             table[_LOG_DARCY + link] = BIAS + log_darcy
             log_wall = log_darcy + terms[HEAD + link] + terms[SLENDER + link] - BIAS + log_square
+        elif log_flow and terms[WANTED + link]:
+            # In its range the pressure still rises by a hair, so that a pressure has one flow.
+            held = terms[LEAST + link] if log_flow < terms[LEAST + link] else log_flow
+            if held > terms[MOST + link]:
+                held = terms[MOST + link]
+            table[_HOLDING + link] = 1 if held == log_flow else 0
+            held -= terms[WANTED + link]
+            log_square -= 2 * held - (held >> 7)
         log_square += terms[SQUARE + link]
         table[_LOG_PLAIN + link] = log_wall if log_wall > 0 else 0
         table[_LOG_MINOR + link] = log_square if log_flow and log_square > 0 else 0
-        table[REDUCTION + link] = table[POSSIBLE + link] = 0
     return links
 
 
@@ -247,7 +261,9 @@ def _drag(
 
 
 @micropython.viper
-def _total(table: ptr32, log_flows: ptr32, sections: int, links: int, first: bool) -> int:
+def _total(
+    table: ptr32, terms: ptr32, log_flows: ptr32, sections: int, links: int, first: bool
+) -> int:
     """Add each link's losses up. Returns whether one is at the ceiling."""
     saturated = 0
     for link in range(1, links + 1):
@@ -278,6 +294,14 @@ def _total(table: ptr32, log_flows: ptr32, sections: int, links: int, first: boo
             stiffness = (loss >> 1) + (wall >> 8) * exponent + ((wall & 255) * exponent >> 8)
             stiffness = stiffness << 1 if stiffness < _CEILING // 2 else _CEILING
             loss += wall
+        if link > sections:
+            if table[_HOLDING + link]:
+                stiffness >>= 8
+        elif terms[ALLOWANCE + link] and log_flows[link] > terms[ABOVE + link]:
+            moved = log_flows[link] - terms[ABOVE + link]  # it comes in over 1.1 % of the flow
+            loss += terms[ALLOWANCE + link] * (moved if moved < 1024 else 1024)
+            if moved < 1024:
+                stiffness = _CEILING >> 2 if stiffness < _CEILING >> 2 else stiffness
         if loss >= _CEILING:
             loss = stiffness = _CEILING
             saturated = 1

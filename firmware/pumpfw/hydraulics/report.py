@@ -5,11 +5,22 @@ from micropython import const
 
 from pumpfw.hydraulics.credit.hose import SHARE
 from pumpfw.hydraulics.flow_split import FLOW, HEAD
-from pumpfw.hydraulics.lay import JET_PEAK, LENGTH_SHARE, LEVEL, PARENT, PER_NEWTON
+from pumpfw.hydraulics.lay import (
+    AUTOMATIC,
+    JET_PEAK,
+    LENGTH_SHARE,
+    LEVEL,
+    NOMINAL,
+    PARENT,
+    PER_NEWTON,
+    RATED,
+)
 from pumpfw.hydraulics.losses import PLAIN, POSSIBLE, REDUCTION, WALL
 from pumpfw.integers import fill, ratio
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
+    FLOW_SHARE,
+    LINE_SHARE,
     NOZZLE_FLOW,
     NOZZLE_PRESSURE,
     SECTION_FLOW,
@@ -45,6 +56,7 @@ class Report:
         self._inputs = registers.inputs
         self._lay = lay
         self._network = network.table
+        self._shape = network.shape
         self._losses = losses.table
         self._hose = hose.table
         self.plain = self.saved = self._possible = 0
@@ -58,8 +70,11 @@ class Report:
 
     def blank_branches(self) -> None:
         """It is not known where the water goes."""
-        self._inputs[NOZZLE_PRESSURE] = self._inputs[WEAKEST_NOZZLE] = UNAVAILABLE
-        fill(self._inputs, SECTION_FLOW, _BRANCH_WORDS, UNAVAILABLE)
+        inputs = self._inputs
+        inputs[NOZZLE_PRESSURE] = inputs[WEAKEST_NOZZLE] = inputs[FLOW_SHARE] = UNAVAILABLE
+        inputs[LINE_SHARE] = inputs[LINE_SHARE + 4] = UNAVAILABLE
+        inputs[LINE_SHARE + 8] = inputs[LINE_SHARE + 12] = UNAVAILABLE
+        fill(inputs, SECTION_FLOW, _BRANCH_WORDS, UNAVAILABLE)
 
     def publish(self, shortfall: int, working: bool) -> int:
         """Write the lay's results, with this much taken off every pressure, in 0.1 kPa.
@@ -79,12 +94,14 @@ class Report:
         self.plain >>= 6
         self.saved >>= 6
         saturated = _sections(
-            inputs, network, lay.table, self._losses, self._hose, lay.sections, shortfall
+            inputs, network, self._shape, self._losses, self._hose, lay.sections, shortfall
         )
         if not working:
             for section in range(lay.sections):
                 inputs[regs.SECTION_REDUCTION + 5 * section] = 0
-        return saturated | _nozzles(inputs, network, lay.table, lay.sections, lay.links, shortfall)
+        return saturated | _nozzles(
+            inputs, network, self._shape, lay.sections, lay.links, shortfall
+        )
 
     @micropython.viper
     def _weigh(self, network: ptr32, losses: ptr32, lay: ptr32, hose: ptr32, sections: int) -> int:
@@ -142,7 +159,7 @@ def _nozzles(
     inputs: ptr32, network: ptr32, lay: ptr32, sections: int, links: int, less: int
 ) -> int:
     saturated = 0
-    lowest = weakest = int(UNAVAILABLE)
+    lowest = weakest = least_share = int(UNAVAILABLE)
     at = int(NOZZLE_FLOW)
     for link in range(sections + 1, links + 1):
         flow = network[int(FLOW) + link]
@@ -152,10 +169,21 @@ def _nozzles(
             pressure = 0
         elif pressure > _MOST_SIGNED:
             pressure = _MOST_SIGNED
-        if weakest < 0 or pressure < lowest:
+        rated = lay[int(RATED) + link]  # 0 if it is shut
+        if rated and (weakest < 0 or pressure < lowest):
             lowest = pressure
             weakest = link - sections
         reaction = (pressure << 14) // lay[int(PER_NEWTON) + link]
+        share = (flow >> 7) * 125 // ((lay[int(NOMINAL) + link] >> 10) + 1)
+        share = inputs[int(LINE_SHARE) - int(NOZZLE_FLOW) + at] = share if share < 9999 else 9999
+        if rated & int(AUTOMATIC):
+            if least_share < 0 or share < least_share:
+                least_share = share
+            if reaction <= _MOST_UNSIGNED:  # by its flow, and about the root of its pressure
+                rated >>= 10
+                reaction = (reaction * share // 1000 >> 4) * (
+                    (rated << 9) // (rated + pressure)
+                ) >> 4
         if reaction > _MOST_UNSIGNED:
             reaction = _MOST_UNSIGNED
             saturated = 1
@@ -172,4 +200,5 @@ def _nozzles(
         at += 4
     inputs[int(NOZZLE_PRESSURE)] = lowest
     inputs[int(WEAKEST_NOZZLE)] = weakest
+    inputs[int(FLOW_SHARE)] = least_share
     return saturated

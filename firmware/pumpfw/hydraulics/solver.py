@@ -52,7 +52,7 @@ class Solver:
         self._lay = lay
         self._credit = credit
         self._check = check
-        losses = Losses(lay, terms, water, credit.drag, credit.hose)
+        losses = self.losses = Losses(lay, terms, water, credit.drag, credit.hose)
         self.live = Network(lay, losses, False)
         self.needed = Network(lay, losses, True)
         self.report = Report(registers, lay, self.live, losses, credit.hose)
@@ -66,10 +66,6 @@ class Solver:
         self.report.blank()
         inputs[PUMP_NEEDED] = inputs[regs.FLOW_NEEDED] = inputs[regs.LOSS_SEEN] = UNAVAILABLE
         inputs[SATURATED] &= regs.SATURATED_SUPPLY
-
-    def forget(self) -> None:
-        self.live.forget()
-        self.needed.forget()
 
     def take_flow(self) -> None:
         flow = self._inputs[FLOW]
@@ -90,7 +86,7 @@ class Solver:
         head, discharge = self.live.table[HEAD], inputs[DISCHARGE]
         implied = (head - lay.table[LEVEL] + 512) >> 10
         before, inputs[PUMP_IMPLIED] = inputs[PUMP_IMPLIED], signed(implied)
-        loss = self._loss = (head - lay.opening) >> 10
+        loss = self._loss = (head - self.live.opening) >> 10
         if real and discharge != UNAVAILABLE:
             shortfall = max(implied + check.excess(loss) - discharge, 0)
         else:  # the first flow after a step has a single period's jitter, so a rise waits a round
@@ -111,13 +107,12 @@ class Solver:
         else:
             check.unchecked()
         # One meter cannot say where the water's front is, nor which branch is throttled.
-        if check.charging.surely or (judged and check.charging.maybe and not check.looks_full()):
+        if check.front_unknown():
             inputs[regs.DRAG_REDUCTION] = inputs[regs.DRAG_POSSIBLE] = UNAVAILABLE
             report.blank_branches()
         elif lay.branched and check.throttled():
             report.blank_branches()
-        filling = check.charging.surely and not check.arrived()
-        inputs[regs.LAY_STATE] = regs.LAY_STATE_TOO_MUCH_FLOW if filling else check.state
+        inputs[regs.LAY_STATE] = check.verdict()
         self._iterations = 0
 
     def learn(self, ticks: int) -> None:
@@ -152,7 +147,7 @@ class Solver:
             return
         head = needed.table[HEAD]
         pressure = ((head - lay.table[LEVEL] + 512) >> 10) + self._check.excess(
-            (head - lay.opening) >> 10
+            (head - needed.opening) >> 10
         )
         flow = (needed.table[flow_split.FLOW] + 512) >> 10
         flags = 0 if self._settled else SATURATED_UNSETTLED

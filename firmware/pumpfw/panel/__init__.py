@@ -7,8 +7,9 @@ from pumpfw import board
 from pumpfw.hydraulics.lay import PRESET_WORDS
 from pumpfw.panel import screens
 from pumpfw.panel.annunciator import LOUD, Annunciator
-from pumpfw.panel.buttons import CONFIRM, STUCK, Buttons
+from pumpfw.panel.buttons import CONFIRM, LINES, STUCK, Buttons
 from pumpfw.panel.display import Display
+from pumpfw.panel.line_menu import LineMenu
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     REMOTE_COUNT,
@@ -40,6 +41,7 @@ _RESET_TOTALS = const(3)
 _UNITS = const(4)
 _TEST = const(5)
 _FOAM = const(-1)  # not in that menu, but it ends in the same ways
+_LINES = const(-2)  # likewise
 
 _MENU_TICKS = const(500)
 _START_TICKS = const(3)  # by then a purge that was accepted shows in `dosing_state`
@@ -54,6 +56,7 @@ class Panel:
         self._buttons = Buttons()
         self._annunciator = Annunciator(hardware, registers)
         self._display = Display(hardware, registers)
+        self._line_menu = LineMenu(registers, controls.lay, self._display)
         self._service = -1
         self.chore_due = False
         self._fresh = self._key = 0
@@ -135,10 +138,13 @@ class Panel:
         display = self._display
         if self._menu_ticks and self._item == _FOAM and self._choose_foam(key):
             return
-        in_menu = self._menu_ticks > 0 and self._item != _FOAM
+        if self._menu_ticks and self._item == _LINES and self._line_menu.take(key):
+            self._menu_ticks = _MENU_TICKS
+            return
+        in_menu = self._menu_ticks > 0 and self._item >= 0
         if key == CONFIRM and not in_menu:
             if not self._fresh:  # with an alarm sounding it is only a slow ACK
-                self._controls.confirm_lay()
+                self._controls.confirm_lay(display.asking)
             elif remote:
                 self._act(regs.SWITCHES_ACK, True)
             return  # as an ACK it counts when it is let go
@@ -151,6 +157,9 @@ class Panel:
         elif key == CONFIRM:
             self._buttons.forget(registers.inputs[SWITCHES])
             self._confirm(remote)
+        elif key == LINES:
+            self._buttons.forget(registers.inputs[SWITCHES])
+            self._item, self._menu_ticks = _LINES, self._line_menu.open() * _MENU_TICKS
         elif key == regs.SWITCHES_PRIME:
             self._item = self._item + 1 if in_menu else 0
             if self._item < len(screens.MENU) - (not registers.settings[regs.WATER_CAPACITY]):

@@ -8,9 +8,10 @@ from micropython import const
 
 from pumpfw.registers.generated import regs
 
-# Keys are the `SWITCHES_*` masks, and these two.
+# Keys are the `SWITCHES_*` masks, and these: ACK held, PRESET held, and any held too long.
 CONFIRM = const(64)
-STUCK = const(128)
+LINES = const(128)
+STUCK = const(256)
 
 _BUTTONS = const(63)
 _CONFIRM_TICKS = const(50)
@@ -50,4 +51,6 @@ class Buttons:
         if self._held == _STUCK_TICKS:
             self._key = 0
             return STUCK if key == down else 0
-        return CONFIRM if self._held == _CONFIRM_TICKS and key == regs.SWITCHES_ACK else 0
+        if self._held != _CONFIRM_TICKS:
+            return 0
+        return CONFIRM if key == regs.SWITCHES_ACK else LINES if key == regs.SWITCHES_PRESET else 0

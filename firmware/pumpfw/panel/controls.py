@@ -4,11 +4,11 @@ from pumpfw.registers.generated import regs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from pumpfw.advice.lay_check import LayCheck
     from pumpfw.alarms import Alarms
     from pumpfw.alarms.faults import Faults
     from pumpfw.dosing import Dosing
     from pumpfw.dosing.injector import Injector
+    from pumpfw.hydraulics import Hydraulics
     from pumpfw.registers import Registers
     from pumpfw.storage.job import Job
 
@@ -24,7 +24,7 @@ class Controls:
         dosing: "Dosing",
         injector: "Injector",
         job: "Job",
-        check: "LayCheck",
+        hydraulics: "Hydraulics",
     ) -> None:
         self._registers = registers
         self._alarms = alarms
@@ -32,7 +32,9 @@ class Controls:
         self._dosing = dosing
         self._injector = injector
         self._job = job
-        self._check = check
+        self._check = hydraulics.check
+        self._proposal = hydraulics.lines.proposal
+        self.lay = hydraulics.lay
 
     def acknowledge(self) -> None:
         """Silence what is sounding. It never restarts the injector."""
@@ -43,11 +45,15 @@ class Controls:
             self._injector.stopped = False
         self._alarms.acknowledge()
 
-    def confirm_lay(self) -> None:
+    def confirm_lay(self, asked: bool) -> None:
         """The operator's word that the preset is the lay on the ground, and that it is sound.
 
-        Where the panel has asked about the source, that is the question answered.
+        Where the panel has asked about the source, or has `asked` about a line, that is the
+        question answered.
         """
+        if asked:
+            self._proposal.confirm()
+            return
         if self._registers.inputs[regs.ADVICE_REASON] == regs.ADVICE_REASON_CONFIRM_SOURCE:
             self._registers.inputs[regs.CHANGEOVER] = regs.CHANGEOVER_NONE
             return

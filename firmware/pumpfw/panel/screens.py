@@ -5,14 +5,14 @@ from micropython import const
 from pumpfw.registers.generated import regs
 
 # Added to a register's address to choose its row of `SCALES`
-_PRESSURE = const(0x000)
-_WATER = const(0x100)
-_SPARE = const(0x200)
-_PRODUCT = const(0x300)
-_HEAD = const(0x400)
-_WHOLE = const(0x500)
-_TENTHS = const(0x600)
-_HUNDREDTHS = const(0x700)
+_PRESSURE = const(0 << 10)
+_WATER = const(1 << 10)
+_SPARE = const(2 << 10)
+_PRODUCT = const(3 << 10)
+_HEAD = const(4 << 10)
+_WHOLE = const(5 << 10)
+_TENTHS = const(6 << 10)
+_HUNDREDTHS = const(7 << 10)
 
 # Counts in one displayed unit as a fraction, metric then US
 SCALES = (
@@ -55,6 +55,28 @@ ADVICE = (
     (b"LOWER ##.#", b"LOWER ####", regs.ADVICE_CHANGE + _PRESSURE),
     b"ON TARGET",
 )
+
+# On the second line of MAIN, the first is for an automatic nozzle, and the other takes turns.
+FLOW_LEADS = (
+    b"FLOW ###% INLET ##.#",
+    b"FLOW ###% INLET ####",
+    regs.FLOW_SHARE + _TENTHS,
+    regs.SUCTION + _PRESSURE,
+)
+GATE = (b"GATE L  TO ##.# bar", b"GATE L  TO #### psi", regs.LINE_GATE + _PRESSURE)
+WIDE_OPEN = b"OPEN L  FULLY"
+# After LINE and its number, by the `proposal` register
+QUESTIONS = (b"OPEN? BURST?", b"GATED? KINK?", b"SHUT? KINK?")
+ANSWER = b"HOLD ACK "
+SUSPECTS = (b"LINE   BURST?", b"LINE   KINK? SHUT?")
+_CHANGE = b"CONC+ PAGE- PRESET>"
+LINE_MENU = (  # of the chosen line, whose number follows the L
+    ((b"L  ----- GATE ##.#", b"L  ----- GATE ####", GATE[2]), _CHANGE),
+    ((b"L  ADD ## LENGTHS", b"", ~(regs.LINE_LENGTHS + _WHOLE)), _CHANGE),
+    ((b"L  ADD ## FLOORS", b"", ~(regs.LINE_FLOORS + _WHOLE)), _CHANGE),
+    ((b"L  NOZZLE #####lpm", b"L  NOZZLE #####gpm", regs.NOZZLE_CHOICE + _WATER), _CHANGE),
+)
+VALVES = b"OPEN GATEDSHUT "
 
 _TIP = regs.NOZZLE_TIP_PRESSURE + _PRESSURE
 NOZZLES = (

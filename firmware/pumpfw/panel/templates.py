@@ -1,8 +1,8 @@
 """Draws a line of the display from a template, without allocating.
 
 A line is plain `bytes`, or a tuple: the metric template, the US one (empty if it is the same),
-then a value for each run like `##.#` in them. A value is an input's address, under 256, plus 256
-times a row of `SCALES`. For a setting it is the complement of that.
+then a value for each run like `##.#` in them. A value is an input's address, under 1,024, plus
+1,024 times a row of `SCALES`. For a setting it is the complement of that.
 """
 
 import micropython
@@ -29,8 +29,10 @@ _POINT = const(46)
 _ZERO = const(48)
 
 
-def draw(out: bytearray, line: "Line", registers: "Registers", start: int = 0) -> None:
-    """Draw from column `start` to the end.
+def draw(
+    out: bytearray, line: "Line", registers: "Registers", start: int = 0, offset: int = 0
+) -> None:
+    """Draw from column `start` to the end, with `offset` added to each address.
 
     An unavailable value shows as dashes, and one too long for its place as plus signs.
     """
@@ -46,8 +48,8 @@ def draw(out: bytearray, line: "Line", registers: "Registers", start: int = 0) -
         if value < 0:
             value = ~value
             source = registers.settings
-        scale = SCALES[value >> 8]
-        _number(out, source[value & 0xFF], scale[2 * system], scale[2 * system + 1])
+        scale = SCALES[value >> 10]
+        _number(out, source[(value & 0x3FF) + offset], scale[2 * system], scale[2 * system + 1])
 
 
 @micropython.viper

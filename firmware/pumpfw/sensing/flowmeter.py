@@ -74,6 +74,7 @@ class Flowmeter:
         self.to_dose = coast.step(rate_state)
         inputs[int(FLOW_SCATTER)] = rate[int(SCATTER)]
         found = state[_NOISY]
+        # The watch reads the last tick's `flow` and `flow_window`, so it goes before they change.
         if self._watch.step(0 if found else flow_dlpm, rate[int(PULSES)]):
             found |= int(ALARM_FLOWMETER_STOPPED)
         inputs[int(FLOW_WINDOW)] = 0 if coast.state[COASTING] else rate[int(WINDOW_US)] // 1000

@@ -11,9 +11,11 @@ from micropython import const
 
 from pumpfw.integers import new_table
 from pumpfw.registers.generated.regs import (
+    BYPASS_FLOW,
     DISCHARGE,
     FLOW,
     FLOW_WINDOW,
+    STARTS,
     SUCTION,
     UNAVAILABLE,
     WATCHED_FLOW,
@@ -31,26 +33,28 @@ _STEADY_MS = const(400)  # a flow that was changing may well have been on its wa
 _LOOK_TICKS = const(25)
 _DRAWN = const(280)  # 3.5 kPa from the pressure at rest
 _MOVED = const(64)  # 0.8 kPa, beyond half as much again as the pressure wanders by itself
+_HAMMER = const(2400)  # 30 kPa at the inlet
 _OFFSET = const(1 << 19)  # keeps the table positive, which viper needs on a 64-bit host
 
 # Columns of the table, each for the inlet and then the outlet.
 _NOW = const(0)
 _AT_LAST_PULSE = const(2)
 _LATELY = const(4)  # with no flow; it may already hold the fall that comes before the first pulse
-_AT_REST = const(6)
+_AT_REST = const(6)  # 0 until it has been seen, so that any pressure counts as drawn
 _LOWEST = const(8)
 _HIGHEST = const(10)
 # And single places.
 _STILL_TICKS = const(12)
 _WATCHING = const(13)  # the last pulse came in a good, steady flow
 _STOPPED = const(14)
+_BYPASS = const(15)  # its flow at the last pulse
 
 
 class MeterWatch:
     def __init__(self, registers: "Registers") -> None:
         self._inputs = registers.inputs
         self._settings = registers.settings
-        self._table = new_table(_STOPPED + 1)
+        self._table = new_table(_BYPASS + 1)
 
     @micropython.viper
     def step(self, flow_dlpm: int, pulses: int) -> int:
@@ -64,7 +68,9 @@ class MeterWatch:
             elif now:
                 now += pressure + (_OFFSET >> 3) - (now >> 3)
             else:
-                now = table[_LATELY + side] = table[_AT_REST + side] = (pressure << 3) + _OFFSET
+                now = (pressure << 3) + _OFFSET
+                if int(inputs[STARTS]) <= 1:  # a restart may find the water flowing
+                    table[_LATELY + side] = table[_AT_REST + side] = now
             table[_NOW + side] = now
             if pulses:
                 table[_AT_LAST_PULSE + side] = now
@@ -76,6 +82,7 @@ class MeterWatch:
             # Both are the last tick's: in this one, a fast meter may already have gone silent.
             fast = int(inputs[FLOW]) >= 10 * int(self._settings[WATCHED_FLOW])
             table[_WATCHING] = 1 if fast and int(inputs[FLOW_WINDOW]) >= _STEADY_MS else 0
+            table[_BYPASS] = int(inputs[BYPASS_FLOW])
         if flow_dlpm:
             table[_STOPPED] = table[_STILL_TICKS] = 0
         else:
@@ -93,11 +100,15 @@ class MeterWatch:
             table[_STOPPED] = self._inputs[DISCHARGE] != UNAVAILABLE and self._unmoved()
         elif not table[_STOPPED]:
             for side in range(2):
-                table[_AT_REST + side] = table[_LATELY + side]
+                table[_AT_REST + side] = table[_LATELY + side] or table[_NOW + side]
                 table[_LATELY + side] = table[_NOW + side]
 
     def _unmoved(self) -> bool:
         table = self._table
+        if self._inputs[BYPASS_FLOW] - table[_BYPASS] > self._settings[WATCHED_FLOW] >> 2:
+            return False  # the water may have gone to the bypass instead
+        if table[_HIGHEST] - table[_AT_LAST_PULSE] > _HAMMER:
+            return False  # its ringing would pass for wandering
         drawn = False
         for side in range(2):
             before = table[_AT_LAST_PULSE + side]

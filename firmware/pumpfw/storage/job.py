@@ -52,6 +52,9 @@ class Job:
         self._first_pulse_tick = -1
         self._still_ticks = _BETWEEN_BURSTS_TICKS
         self._lost = 0 if exact else _IN_DOUBT
+        if inputs[JOB] & regs.JOB_ADJUSTED:  # no memory keeps the lengths, floors and settings
+            self._lost |= regs.JOB_PRESET_IN_DOUBT
+        inputs[JOB] &= ~regs.JOB_ADJUSTED
         if inputs[JOB] & JOB_PUMPING:
             inputs[JOB] |= self._lost
 
@@ -73,7 +76,7 @@ class Job:
         self.at_rest = self._still_ticks >= (
             _BETWEEN_BURSTS_TICKS if working else _AFTER_WATER_TICKS
         )
-        job = before & _IN_DOUBT | (JOB_PUMPING if working or flowing else 0)
+        job = before & (_IN_DOUBT | regs.JOB_ADJUSTED) | (JOB_PUMPING if working or flowing else 0)
         inputs[JOB] = job | JOB_DOSING if dosing or self._untold else job
 
     def watch_start(self) -> bool:

@@ -74,7 +74,7 @@ RIG_KEYS = {
     "temperature_min": ("temperature_min_c", "degC"),
     "temperature_max": ("temperature_max_c", "degC"),
 }
-OPERATORS = ("obeys", "away")
+OPERATORS = ("obeys", "away", "answers")
 _WORDS = {
     "operator": OPERATORS,
     "jumper": ("in", "out"),

@@ -26,27 +26,26 @@ class Glance:
         self.change_pa = self.pump_pa = 0.0
         self._lines: Sequence[str] = ()
         self._shown = self._star = ""
-        self._pump: re.Match[str] | None = None
+        self._drawn_pa: float | None = None
         self._still = 0
 
     def take(self, lines: Sequence[str]) -> None:
         """Look once in each frame."""
         self._still += 1
         # Half redrawn, 10.1 can be 0.1 on its way to 9.9. No eye sees what lasts for one frame.
-        if self._pump and self._lines[0] == lines[0]:
-            self.pump_pa = float(self._pump[1]) * (BAR if self._pump[2] == "bar" else PSI)
+        if self._drawn_pa is not None and self._lines[0] == lines[0]:
+            self.pump_pa = self._drawn_pa
         if lines != self._lines:
             self._lines = lines
             if lines[3][19:] != self._star:
                 self._star, self._still = lines[3][19:], 0
             advice, pump = ADVICE.search(lines[1]), _PUMP.match(lines[0])
             self._shown = advice[1] or advice[3] if advice else ""
-            self._pump = pump
+            unit_pa = PSI if pump and pump[2] == "psi" else BAR
+            self._drawn_pa = float(pump[1]) * unit_pa if pump else None
             if advice and pump:
-                unit_pa = BAR if pump[2] == "bar" else PSI
-                self.change_pa = (
-                    float(advice[2] or 0) * unit_pa * (-1 if advice[1] == "LOWER" else 1)
-                )
+                way = -1 if advice[1] == "LOWER" else 1
+                self.change_pa = way * float(advice[2] or 0) * unit_pa
         self.word = self._shown if self._still < _STAR_FRAMES else ""
 
 

@@ -14,6 +14,7 @@ from pumppanel.errors import InputError
 from pumppanel.harness import credit, flash
 from pumppanel.harness.events import Action
 from pumppanel.harness.expectations import Check
+from pumppanel.harness.linework import Linework
 from pumppanel.harness.operator import IDLE, Operator
 from pumppanel.harness.preparation import factory_settings
 from pumppanel.harness.rules import Rules
@@ -67,6 +68,8 @@ class Player:
         self._actions = deque(scenario.actions)
         self._writes: deque[Action] = deque()
         self._operator: Operator | None = None
+        self._linework = Linework(scenario.seed, False)
+        self._holds_ack = False
         self._ramps: dict[str, _Ramp] = {}
         self._broken: set[int] = set()
         self._renewal: dict[str, Value] = {}
@@ -147,6 +150,10 @@ class Player:
                 if self.rules:
                     self.rules.advice.moved()
                 plant.set_throttle(throttle)
+            busy = [ramp.action.name for ramp in self._ramps.values() if ramp.action.kind == "gate"]
+            if self._linework.step(self.view.lines(), plant, busy) != self._holds_ack:
+                self._holds_ack = not self._holds_ack
+                self._do(Action(self.frame, "press" if self._holds_ack else "release", "ack"))
 
     def _fail(self, what: str, finding: str) -> None:
         time_s = self.frame / FRAMES_PER_S
@@ -157,10 +164,8 @@ class Player:
             action = self._actions.popleft()
             if action.kind == "write":
                 self._writes.append(action)
-                continue
-            if self.rules:
-                self.rules.note(action)
-            self._carry_out(action)
+            else:
+                self._do(action)
         for key, ramp in tuple(self._ramps.items()):
             action = ramp.action
             share = (self.frame + 1 - action.frame) / action.ramp_frames
@@ -169,6 +174,11 @@ class Player:
             ramp.put(
                 action.value if share >= 1 else ramp.start + (action.value - ramp.start) * share
             )
+
+    def _do(self, action: Action) -> None:
+        if self.rules:
+            self.rules.note(action)
+        self._carry_out(action)
 
     def _carry_out(self, action: Action) -> None:
         rig, plant, name = self.rig, self.rig.plant, action.name
@@ -202,9 +212,9 @@ class Player:
             case "refill":
                 plant.refill()
             case "operator":
-                self._operator = (
-                    Operator(self.scenario.seed + self.frame) if name == "obeys" else None
-                )
+                seed = self.scenario.seed + self.frame
+                self._operator = None if name == "away" else Operator(seed)
+                self._linework = Linework(seed, name == "answers")
                 worked = any(
                     a.kind in ("flow", "throttle") and a.frame <= action.frame
                     for a in self.scenario.actions
@@ -292,6 +302,7 @@ class Player:
         if self.rules and self.rig.plant.lay and self.frame - self._credited_at >= credit.EVERY:
             self._credited_at = self.frame
             names.update(["preset", *["drag_reduction"] * self.rules.knows_lay])
+            names.update(self.rules.told.registers(self.rig.plant))
         fetched: dict[str, Value] = {}
         if names and self.rig.answering:
             with suppress(Silent):
@@ -301,3 +312,4 @@ class Player:
             self.rules.credit = fetched.get("drag_reduction")
             if isinstance(slot := fetched.get("preset"), int):
                 self.rules.history.read_preset(slot)
+                self.rules.told.take(fetched)

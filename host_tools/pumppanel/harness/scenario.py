@@ -164,10 +164,10 @@ def _read(top: Table, path: Path) -> Scenario:
     settings = _read_settings(top, path.parent, lay, truck, dose)
     tables = top.tables("event", events.EVENT_KEYS, _MAX_EVENTS)
     actions = events.EventReader(path.parent, rig, lay).read(tables, frames)
-    if top.choice("operator", events.OPERATORS, "away") == "obeys":
+    if (operator := top.choice("operator", events.OPERATORS, "away")) != "away":
         if not lay:
             raise top.error("operator", 'needs a lay; give lay = "FILE"')
-        actions.insert(0, Action(0, "operator", "obeys"))
+        actions.insert(0, Action(0, "operator", operator))
     truths = signals.truths(
         [*([lay] if lay else []), *(a.value for a in actions if a.kind == "lay")]
     )

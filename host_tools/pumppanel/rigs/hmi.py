@@ -9,6 +9,7 @@ from pumppanel_sim.pins import FRAMES_PER_S
 
 _LINES = [REGISTERS[f"display{number}"] for number in range(1, 5)]
 _KEY = REGISTERS["remote_key"]
+_HELD = {"ack": "confirm", "preset": "lines"}  # the keys of buttons that are held for a second
 _READ_FRAMES = 5
 _TAP_FRAMES = 4  # between two taps
 
@@ -30,10 +31,11 @@ class Hmi:
         """Once a frame, with the buttons that are down."""
         self._frame += 1
         before, self._held = self._held, {name: self._held.get(name, 0) + 1 for name in buttons}
-        if self._held.get("ack") == FRAMES_PER_S:
-            self._keys.append("confirm")
+        self._keys.extend(
+            key for name, key in _HELD.items() if self._held.get(name) == FRAMES_PER_S
+        )
         for name in before.keys() - self._held.keys():
-            if name != "ack" or before[name] < FRAMES_PER_S:
+            if name not in _HELD or before[name] < FRAMES_PER_S:
                 self._keys.append(name)
         if not connected:
             self._keys.clear()

@@ -34,6 +34,7 @@ class Rules:
     ) -> None:
         self._waived = waived
         history = self.history = History(rig, knows_lay, dosing)
+        self.told = history.told
         self.advice = SafeAdvice(history, presets or {})
         self._modest = Modest(history)
         self._checks: tuple[tuple[int, Callable[[], str | None]], ...] = (
@@ -53,7 +54,7 @@ class Rules:
 
     @knows_lay.setter
     def knows_lay(self, knows: bool) -> None:
-        self.history.as_stored = knows
+        self.history.as_stored = self.history.same_lay = knows
 
     @property
     def credit(self) -> Value:

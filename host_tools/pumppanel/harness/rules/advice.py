@@ -71,19 +71,21 @@ class SafeAdvice:
     def _judge(self, word: str, share: float | None) -> str | None:
         harm = self._harm(word, share)
         self._harmful = self._harmful + 1 if harm else 0
-        if harm and self._harmful <= _TO_WITHDRAW and not self._history.frame % 5:
-            self._looked_sound = self._history.frame if self._looks_sound() else self._looked_sound
+        early = 0 < self._harmful <= _TO_WITHDRAW
         if self._harmful <= (_TO_WITHDRAW if word == "RAISE" else _MAY_STAND):
             harm = self._overshoot(share)
         high = share is not None and share > _MOST and word == "ON TARGET"
         self._high = self._high + 1 if high else 0
-        if not (harm or self._high > _MAY_STAND) or self._history.frame % 5:
+        due = harm or self._high > _MAY_STAND
+        if not (due or early) or self._history.frame % 5:
             return None
         if harm and "supply" in harm:
             return harm
         if not self._looks_sound():  # the panel's time to answer starts when the sensors can tell
             return harm if self._history.since(self._looked_sound) > _TO_WITHDRAW else None
         self._looked_sound = self._history.frame
+        if not due:
+            return None
         self.unseen.seconds += 5 / SECOND
         if share is not None and word != "RAISE":
             self.unseen.lowest = min(self.unseen.lowest, share)
@@ -97,10 +99,10 @@ class SafeAdvice:
         if word != "RAISE":
             weak = share is not None and share < _LEAST
             return f"{word} stands with a nozzle at {share:.0%} of its rating" if weak else None
-        drawn = truth.flow_lpm and truth.suction_kpa < MIN_RESIDUAL_PA / 1000 - _GAUGE_KPA
+        drawn = truth.pump_lpm and truth.suction_kpa < MIN_RESIDUAL_PA / 1000 - _GAUGE_KPA
         if truth.suction_margin_m < 0 or (drawn and plant.parameters.hydrant_kpa):
             return "RAISE is shown with the supply failing"
-        if "hose-burst" in plant.faults and truth.flow_lpm:
+        if plant.bursting:
             return "RAISE is shown with the hose burst"
         if share is not None and share > _MOST:
             return f"RAISE is shown with the weakest nozzle at {share:.0%} of its rating"
@@ -123,12 +125,14 @@ class SafeAdvice:
         plant = history.rig.plant
         preset, rig = self._presets.get(history.preset or 0), plant.parameters
         as_stored = history.knows_lay and all(each >= 1 for each in plant.valves.values())
+        if rig.line_transducers and history.has_the_preset and history.told.sees_all(plant):
+            as_stored = True
         as_stored = as_stored and _SMOOTHEST < rig.hose_friction < _ROUGHEST
         if as_stored and abs(rig.nozzle_flow - 1) < 0.04:
             return False
         if preset is None:
             return history.preset is None or history.last.preset_chosen > NEVER
-        preset = replace(preset, dose=None)
+        preset = history.told.lay(replace(preset, dose=None), plant.truth.discharge_kpa)
         flow_m3s, doubt = plant.truth.flow_lpm * LPM, flow_doubt(plant)
         level_kpa = solve_flow(preset, 0.0).pump_pa / 1000
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pumppanel.client.registers import REGISTERS
 from pumppanel.harness.events import Action
+from pumppanel.harness.rules.told import Told
 from pumppanel.rigs.rig import Rig
 from pumppanel_sim.board.protocol import Event
 from pumppanel_sim.pins import FRAMES_PER_S
@@ -14,7 +15,7 @@ DOWN = int(Event.RESET | Event.STOPPED)
 PURGING = ("priming", "flushing", "manual")
 MODES = ("manual", "simulate", "calibrate", "calculate")
 
-_WATER = ("flow", "throttle", "valve", "rig", "lay")
+_WATER = ("flow", "throttle", "valve", "gate", "rig", "lay")
 _EYES = ("flowmeter-", "discharge-", "converter1-", "sensor-supply")
 _WATER_FAULTS = ("hose-burst", "hose-kink", "strainer-blocked")
 
@@ -52,6 +53,9 @@ class History:
         self.rig, self.frame, self.last = rig, 0, Last()
         self.as_stored = knows_lay
         """The ground is the lay of the preset that the run began with, and all of it is open."""
+        self.same_lay = knows_lay
+        """The same, whichever of its lines are open."""
+        self.told = Told()
         self.preset: int | None = None
         """The board's, as last read."""
         self._first_preset: int | None = None
@@ -71,9 +75,13 @@ class History:
     @property
     def knows_lay(self) -> bool:
         """The preset in use is the lay on the ground, as far as the water has gone."""
+        return self.as_stored and self.told.nothing and self.has_the_preset
+
+    @property
+    def has_the_preset(self) -> bool:
         settled = self.since(self.last.preset_chosen, self.last.down) > 2 * SECOND
         return (
-            self.as_stored
+            self.same_lay
             and settled
             and not self.lost_the_front
             and self.preset == self._first_preset
@@ -110,7 +118,8 @@ class History:
             self._note_order(set(action.value) if kind == "write" else {name}, kind == "write")
         lay = self.rig.plant.lay
         gated = kind == "valve" and lay is not None and len(lay.sections) > 1
-        if kind == "lay" or gated or (kind, name) == ("fault", "hose-burst"):
+        self.same_lay &= kind != "lay"
+        if kind in ("lay", "gate") or gated or (kind, name) == ("fault", "hose-burst"):
             self.as_stored = False
 
     def _note_order(self, names: set[str], written: bool) -> None:
@@ -122,7 +131,8 @@ class History:
         if any(name.startswith(("preset", "remote_key")) for name in names):
             last.preset_chosen = frame
             last.preset_changed = last.preset_changed if written else frame
-            self.as_stored &= not any(name[6:7].isdigit() for name in names)  # a lay was edited
+            self.same_lay &= not any(name[6:7].isdigit() for name in names)  # a lay was edited
+        self.as_stored &= self.same_lay
         if written and any(REGISTERS[name].access == "service" for name in names):
             last.renewed = frame
 
@@ -134,6 +144,7 @@ class History:
             self.armed, last.down = False, frame
         if plant.truth.flow_lpm > 0:
             last.flowed = max(last.flowed, frame)
+        self.as_stored &= not plant.gates  # which the operator may have moved
         if plant.jumper:
             last.jumper = frame
         self.noisy_frames = self.noisy_frames + 1 if "flowmeter-noise" in faults else 0

@@ -1,0 +1,113 @@
+"""The simulated operator's other hand: the discharge gates, and the panel's questions about lines.
+
+Besides the display, the operator has each line's own gauge, and knows by radio which are shut.
+"""
+
+import math
+import random
+import re
+from collections.abc import Collection, Sequence
+
+from pumppanel.client import presets
+from pumppanel.harness.signals import nozzle_shares
+from pumppanel_sim.hydraulics import Lay
+from pumppanel_sim.hydraulics.water import BAR, PSI
+from pumppanel_sim.plant import Plant
+
+_GATE = re.compile(r"GATE L(\d) TO +(\d+\.?\d*) (bar|psi)")
+_WIDE_OPEN = re.compile(r"OPEN L(\d) FULLY")
+_QUESTION = re.compile(r"LINE ([\d+]+) (OPEN|GATED|SHUT)\?")
+_READ_FRAMES = 10  # for which a line must stand still
+_GATE_FRAMES = (20, 40)
+_ANSWER_FRAMES = (50, 100)
+_HOLD_FRAMES = 60
+_HAND = (0.6, 1.0)
+_NEAR = 0.015  # as closely as a gauge can be read
+_LEAST_OPENING, _WIDE = 0.05, 0.9
+
+
+def discharges(lay: Lay) -> list[str]:
+    """For each line, in the board's order, the section at the pump that feeds it."""
+    found = []
+    for name in presets.nozzle_names(lay):
+        section = lay.section(name)
+        while section.parent is not None:
+            section = lay.section(section.parent)
+        found.append(section.name)
+    return found
+
+
+class Linework:
+    """Holds each gate at the last pressure shown for it. If it `answers`, it confirms the truth."""
+
+    def __init__(self, seed: int, answers: bool) -> None:
+        self._rng = random.Random(seed)
+        self._answers = answers
+        self._targets_kpa: dict[str, float] = {}
+        self._rows: Sequence[str] = ()
+        self._still = self._gate_wait = self._answer_wait = self._holding = 0
+
+    def step(self, lines: Sequence[str], plant: Plant, busy: Collection[str]) -> bool:
+        """Look once in each frame, and say whether ACK is held. `busy` gates are left alone."""
+        self._still = self._still + 1 if lines[1:3] == self._rows else 0
+        self._rows = rows = lines[1:3]
+        if not plant.lay:
+            return False
+        if self._still == _READ_FRAMES and (gate := _GATE.match(rows[1])):
+            for name in discharges(plant.lay)[int(gate[1]) - 1 : int(gate[1])]:
+                self._targets_kpa[name] = float(gate[2]) * (BAR if gate[3] == "bar" else PSI) / 1000
+        if self._still == _READ_FRAMES and (gate := _WIDE_OPEN.match(rows[1])):
+            for name in discharges(plant.lay)[int(gate[1]) - 1 : int(gate[1])]:
+                self._targets_kpa[name] = math.inf
+        self._gate_wait -= 1
+        if self._targets_kpa and self._gate_wait <= 0:
+            self._gate_wait = self._rng.randint(*_GATE_FRAMES)
+            for name in sorted(self._targets_kpa.keys() & plant.truth.line_kpa.keys() - set(busy)):
+                self._tend(plant, name, "?" not in rows[0] and "FLOW" not in rows[0])
+        return self._answers and self._answer(plant, plant.lay)
+
+    def _tend(self, plant: Plant, name: str, fits: bool) -> None:
+        """No gate is opened further while the panel doubts the lay."""
+        opening, target = plant.gates.get(name, 1.0), self._targets_kpa[name]
+        gauge, pump = plant.truth.line_kpa[name], plant.truth.discharge_kpa
+        if opening == 1 and gauge < target:  # the throttle has that line now
+            del self._targets_kpa[name]
+            return
+        if not (opening and gauge) or abs(gauge / target - 1) < _NEAR:
+            return
+        if name not in self._flowing(plant) or (gauge < target and not fits):
+            return
+        # The valve loses in proportion to the gauge, and to 1/opening² - 1.
+        loss = max(pump - gauge, 0.05 * pump) / gauge * target / max(pump - target, 1.0)
+        wanted = 1 / math.sqrt(1 + max(1 / opening**2 - 1, 0.3) / loss)  # 1 with no target
+        opening += (wanted - opening) * self._rng.uniform(*_HAND)
+        plant.set_gate(name, 1.0 if opening > _WIDE else max(opening, _LEAST_OPENING))
+
+    @staticmethod
+    def _flowing(plant: Plant) -> set[str]:
+        assert plant.lay
+        lines = zip(presets.nozzle_names(plant.lay), discharges(plant.lay), strict=True)
+        shares = nozzle_shares(plant)
+        return {discharge for name, discharge in lines if shares.get(name)}
+
+    def _answer(self, plant: Plant, lay: Lay) -> bool:
+        if self._holding:
+            self._holding -= 1
+            return self._holding > 0
+        question = _QUESTION.match(self._rows[0])
+        if not (question and self._rows[1].startswith("HOLD ACK")):
+            self._answer_wait = 0
+            return False
+        self._answer_wait = (self._answer_wait or self._rng.randint(*_ANSWER_FRAMES)) - 1
+        if self._answer_wait:
+            return False
+        shares = nozzle_shares(plant)
+        states = [
+            "SHUT" if name not in shares else "GATED" if plant.gates.get(at, 1) < 0.8 else "OPEN"
+            for name, at in zip(presets.nozzle_names(lay), discharges(lay), strict=True)
+        ]
+        right = {"OPEN", "GATED"} if question[2] == "OPEN" else {question[2]}
+        asked = [int(number) - 1 for number in question[1].split("+")]
+        if all(line < len(states) and states[line] in right for line in asked):
+            self._holding = _HOLD_FRAMES
+        return self._holding > 0

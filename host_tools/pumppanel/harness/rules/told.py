@@ -1,0 +1,61 @@
+"""What the panel has been told, or has measured, of the preset's lines."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pumppanel.client import presets
+from pumppanel.client.registers import Value
+from pumppanel.harness.linework import discharges
+from pumppanel_sim.hydraulics import Lay
+from pumppanel_sim.plant import Plant
+
+_LINES = range(1, presets.MAX_NOZZLES + 1)
+_NAMES = [f"line{line}_{field}" for line in _LINES for field in ("state", "gate", "pressure")]
+_BLINDING = ("hose-", "outlet", "converter", "sensor-supply")
+
+
+class Told:
+    def __init__(self) -> None:
+        self._values: Mapping[str, Value] = {}
+        self.nothing = True
+        """It takes every line to be wide open."""
+
+    @staticmethod
+    def registers(plant: Plant) -> list[str]:
+        """Those to read. A ground with one line gives the operator nothing to tell."""
+        several = plant.lay and sum(bool(each.nozzle) for each in plant.lay.sections) > 1
+        return _NAMES if several or plant.parameters.line_transducers else []
+
+    def take(self, values: Mapping[str, Value]) -> None:
+        self._values = values
+        self.nothing = not any(values.get(name) in ("gated", "shut") for name in _NAMES)
+
+    def sees_all(self, plant: Plant) -> bool:
+        """Every line has a transducer, and nothing but a gate or a shut nozzle is in the way."""
+        lines = [n for n in _LINES if self._values.get(f"line{n}_state", "none") != "none"]
+        measured = all(self._values[f"line{n}_pressure"] is not None for n in lines)
+        plain = set(plant.valves.values()) <= {0, 1}
+        return (
+            bool(lines)
+            and measured
+            and plain
+            and not any(fault.startswith(_BLINDING) for fault in plant.faults)
+        )
+
+    def lay(self, preset: Lay, pump_kpa: float) -> Lay:
+        """The preset as the panel has it: nozzles shut, and each valve's drop as an allowance."""
+        sections = {section.name: section for section in preset.sections}
+        lines = list(zip(_LINES, presets.nozzle_names(preset), discharges(preset), strict=False))
+        states = {line: self._values.get(f"line{line}_state") for line, _, _ in lines}
+        for line, name, discharge in lines:
+            held_kpa = self._values.get(f"line{line}_pressure")
+            if held_kpa is None and states[line] == "gated":
+                held_kpa = self._values.get(f"line{line}_gate")
+            if isinstance(held_kpa, float):
+                allowance_pa = preset.section(discharge).appliance_pa
+                allowance_pa += 1000 * max(pump_kpa - held_kpa, 0.0)
+                sections[discharge] = replace(sections[discharge], appliance_pa=allowance_pa)
+            nozzle = sections[name].nozzle
+            if nozzle and states[line] == "shut" and set(states.values()) != {"shut"}:
+                sections[name] = replace(sections[name], nozzle=nozzle.scaled(0))
+        return replace(preset, sections=tuple(sections.values()))
