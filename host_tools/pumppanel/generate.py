@@ -14,6 +14,8 @@ from pumppanel_sim.paths import FIRMWARE_DIR
 from pumppanel_sim.wiring import PICO, shipped, shipped_names
 
 _TYPE_CODES = {"u16": 1, "i16": 2, "u32": 3, "bits32": 3, "enum": 1, "bits": 1, "text": 4}
+_LOW_WORD = 5
+_BYTES_IN_LINE = 20
 _ACCESS_CODES = {"read": 0, "volatile": 0, "stored": 1, "service": 2, "calibration": 3}
 _LEVELS = ("advice", "warning", "alarm")
 _BANNER = "Generated from firmware/registers.toml by `make generate`; do not edit."
@@ -77,17 +79,35 @@ def _texts_module() -> Iterator[str]:
     yield ")"
 
 
+def _byte_lines(name: str, data: list[int]) -> Iterator[str]:
+    yield f"{name} = ("
+    for at in range(0, len(data), _BYTES_IN_LINE):
+        text = "".join(f"\\{byte:o}" for byte in data[at : at + _BYTES_IN_LINE])
+        yield f'    b"{text}"  # {at}'
+    yield ")"
+
+
 def _layout_module() -> Iterator[str]:
     yield f'"""Layout, limits and defaults: read at start-up, then unloaded.\n\n{_BANNER}\n"""'
-    yield "\n# address, words, type, access, low, high, default, then two of (count, stride)"
     for space in ("input", "holding"):
-        yield f"{space.upper()}_ROWS = ("
-        for e in _rows():
-            if e.space == space:
-                inner, outer = (*e.repeat, (1, 0), (1, 0))[:2]
-                codes = (_TYPE_CODES[e.type], _ACCESS_CODES[e.access])
-                row = (e.address, e.words, *codes, e.low, e.high, e.default, *inner, *outer)
-                yield f"    {row},  # {e.template}"
+        entries = [entry for entry in REGISTERS.values() if entry.space == space]
+        size = max(e.address + e.words for e in entries)
+        kinds, rows = [0] * size, [0] * size
+        rules = {(0, 0, 0): 0}
+        for e in entries:
+            bias = 0x8000 if e.type == "i16" else 0
+            limits = (e.low + bias, e.high + bias) if space == "holding" else (0, 0)
+            for word in range(e.words):
+                code = _LOW_WORD if word and e.type != "text" else _TYPE_CODES[e.type]
+                kinds[e.address + word] = code | _ACCESS_CODES[e.access] << 3
+                rule = (*limits, 0 if word else e.default)
+                rows[e.address + word] = rules.setdefault(rule, len(rules))
+        yield "\n# By address: its kind, as `words` describes it, and its row of the rules"
+        yield from _byte_lines(f"{space.upper()}_KINDS", kinds)
+        yield from _byte_lines(f"{space.upper()}_ROWS", rows)
+        yield "# Least, most and default. A signed setting's limits have 0x8000 added."
+        yield f"{space.upper()}_RULES = ("
+        yield from (f"    {rule}," for rule in rules)
         yield ")"
 
 

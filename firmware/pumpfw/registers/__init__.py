@@ -23,13 +23,12 @@ _SERVICE = const(2)  # access bits of a register that needs the jumper and is no
 
 
 def _spaces() -> "tuple[words.Space, words.Space]":
-    """Build both spaces, then unload their description, for the heap's floor needs its 12 kB."""
+    """Build both spaces, then unload their description, which would take 5 kB of heap."""
     from pumpfw.registers.generated import layout
 
-    inputs = words.Space(regs.INPUT_SIZE, layout.INPUT_ROWS, False)
-    holding = words.Space(regs.HOLDING_SIZE, layout.HOLDING_ROWS, True)
-    for setting in board.SETTINGS:
-        holding.narrow(*setting)
+    holding = words.Space(layout.HOLDING_KINDS, layout.HOLDING_ROWS, layout.HOLDING_RULES)
+    holding.limit(layout.HOLDING_ROWS, layout.HOLDING_RULES, board.SETTINGS)
+    inputs = words.Space(layout.INPUT_KINDS, layout.INPUT_ROWS, layout.INPUT_RULES)
     del sys.modules["pumpfw.registers.generated.layout"]
     delattr(sys.modules["pumpfw.registers.generated"], "layout")
     return inputs, holding

@@ -34,34 +34,22 @@ _NO_JUMPER = const(6)
 class Space:
     """The input or the holding registers: each address's value and kind, and a setting's limits."""
 
-    def __init__(self, size: int, rows: "tuple[tuple[int, ...], ...]", writable: bool) -> None:
-        self.values = array("i", range(size))  # no second copy to fragment the heap
-        self.kinds = bytearray(size)
-        self._rows = bytearray(size if writable else 0)
-        self._limits = array("i", range(2 * len(rows) if writable else 0))
-        for address in range(size):
-            self.values[address] = 0
-        for index, row in enumerate(rows):
-            first, words, kind, access, low, high, default, outers, outer, inners, inner = row
-            if writable:
-                bias = 0x8000 if kind == SIGNED else 0
-                self._limits[2 * index] = low + bias
-                self._limits[2 * index + 1] = high + bias
-            for repeat in range(outers * inners):
-                start = first + repeat // inners * outer + repeat % inners * inner
-                self.values[start] = default
-                for address in range(start, start + words):
-                    self.kinds[address] = kind | access << 3
-                    if writable:
-                        self._rows[address] = index
-                if kind == HIGH_WORD:
-                    self.kinds[start + 1] = LOW_WORD | access << 3
+    def __init__(self, kinds: bytes, rows: bytes, rules: "tuple[tuple[int, ...], ...]") -> None:
+        self.values = array("i", range(len(kinds)))  # no second copy to fragment the heap
+        for address, row in enumerate(rows):
+            self.values[address] = rules[row][2]
+        self.kinds = kinds
+        self._rows: Any = None
+        self._limits: Any = None
 
-    def narrow(self, address: int, low: int, high: int, default: int) -> None:
-        """Give an unsigned setting the limits and the default of this board."""
-        self.values[address] = default
-        self._limits[2 * self._rows[address]] = low
-        self._limits[2 * self._rows[address] + 1] = high
+    def limit(self, rows: bytes, rules: "tuple[tuple[int, ...], ...]", own: "Any") -> None:
+        """Let the bus write here. `own` has address, least, most and default, for this board."""
+        self._rows = bytearray(rows)
+        for index, (address, _, _, default) in enumerate(own):
+            self.values[address] = default
+            self._rows[address] = len(rules) + index
+        rules += tuple(setting[1:] for setting in own)
+        self._limits = array("i", [limit for rule in rules for limit in rule[:2]])
 
     @micropython.viper
     def pack(self, first: int, count: int, out: ptr8, at: int) -> int:
