@@ -73,7 +73,8 @@ def _texts_module() -> Iterator[str]:
         yield f"    ({_LEVELS.index(alarm.level)}, {texts}),"
     ranks = [alarm.rank for alarm in ALARMS.values()]
     by_rank = sorted(range(len(ranks)), key=ranks.__getitem__)
-    yield ')\nALARM_BITS_BY_RANK = b"{}"'.format("".join(f"\\{bit:o}" for bit in by_rank))
+    yield ")"
+    yield from _byte_lines("ALARM_BITS_BY_RANK", by_rank)
     yield "\n# By `advice_reason`\nREASON_TEXTS = ("
     yield from (f"    b{json.dumps(reason.text)}," for reason in REASONS.values())
     yield ")"
@@ -107,7 +108,7 @@ def _layout_module() -> Iterator[str]:
         yield from _byte_lines(f"{space.upper()}_ROWS", rows)
         yield "# Least, most and default. A signed setting's limits have 0x8000 added."
         yield f"{space.upper()}_RULES = ("
-        yield from (f"    {rule}," for rule in rules)
+        yield from (f"    {rule},  # {row}" for rule, row in rules.items())
         yield ")"
 
 

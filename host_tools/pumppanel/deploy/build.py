@@ -12,7 +12,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from pumppanel.boards import constants, description
-from pumppanel.deploy import inline, link, shed, shorten
+from pumppanel.deploy import inline, link, shed, shorten, thumb
 from pumppanel.deploy.inline import module_of
 from pumppanel.errors import InputError
 from pumppanel.files.textfile import read_text
@@ -155,7 +155,7 @@ def _compiled(sources: Mapping[str, str]) -> dict[str, bytes]:
     files = {}
     for path, source in sources.items():
         brief = (_NO_LINE_NUMBERS, "-s", module_of(path)) if path.startswith(PACKAGE) else ()
-        files[f"{path}.mpy"] = compile_source(source, f"{path}.py", *brief)
+        files[f"{path}.mpy"] = thumb.tighten(compile_source(source, f"{path}.py", *brief))
     return files
 
 
