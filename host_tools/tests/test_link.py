@@ -9,10 +9,11 @@ from importlib import import_module
 import pytest
 
 from pumppanel.benchmarks.loaded import busy_spell, loaded_rig
-from pumppanel.deploy.build import linked_sources
+from pumppanel.deploy.build import compile_source, linked_sources
 from pumppanel.deploy.link import link
 from pumppanel.deploy.shed import with_releases
 from pumppanel.deploy.shorten import hash_of, short_names, shorten
+from pumppanel.deploy.thumb import tighten
 from pumppanel_sim.board.virtual import VirtualBoard
 from pumppanel_sim.paths import FIRMWARE_DIR
 from pumppanel_sim.wiring import shipped
@@ -135,6 +136,17 @@ def test_a_traceback_names_the_class_of_a_method_whose_name_is_common(load):
         load(joined()).main(0)
     names = [frame.name for frame in traceback.extract_tb(raised.tb)]
     assert names[1:] == ["main", "Controller", "Counter"]
+
+
+def test_only_machine_code_that_is_understood_is_tightened():
+    rest = "X = (b'a', 'a long text', 1.5, 1 << 40, None, ())\ndef f(a):\n    return lambda: a\n"
+    viper = "@micropython.viper\ndef g(a: int) -> int:\n    {}\n    return 1 if a > 5 else 2\n"
+    plain, guarded = viper.format("pass"), viper.format("try: f(a)\n    except OSError: pass")
+    for source in (rest, rest + guarded):
+        compiled = compile_source(source, "x.py")
+        assert tighten(compiled) == compiled
+    compiled = compile_source(rest + plain, "x.py")
+    assert len(tighten(compiled)) <= len(compiled) - 8
 
 
 def test_the_joined_firmware_gets_through_a_busy_spell(tmp_path):

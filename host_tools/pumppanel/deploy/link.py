@@ -20,7 +20,8 @@ _FOR_BOOT = "pumpfw", "pumpfw.hardware"
 _Global = tuple[str, str]  # its module, and its name there
 _Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 _NEAR_NAMES = 28  # viper reaches a module's first 32 names in one instruction
-_TABLE_SIZES = 59, 73, 97, 127, 167, 223, 293, 389, 521, 691, 919  # of a growing dict
+# The sizes that a dict goes through as it grows.
+_TABLE_SIZES = 12, 17, 23, 29, 37, 47, 59, 73, 97, 127, 167, 223, 293, 389, 521, 691, 919
 _SHORT_NAMES = 120  # and bytecode its first 128 in one byte
 
 
@@ -241,7 +242,7 @@ def _name_methods_by_class(tree: ast.Module) -> None:
     classes = [node for node in tree.body if isinstance(node, ast.ClassDef)]
     known = Counter([*short_names(), *(name for each in classes for name in _bound(each.body))])
     for each in classes:
-        each.body[:0] = ast.parse("del __module__, __qualname__").body
+        each.body[:0] = ast.parse("del __module__, __qualname__").body  # 16 bytes, never read
         for member in methods_of(each):
             if known[member.name] > 1 and not is_viper(member):
                 moved = f"{member.name} = {each.name}; {each.name} = None; del {each.name}"
