@@ -11,7 +11,6 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
-from pumppanel.deploy.direct import call_directly, methods_of
 from pumppanel.deploy.inline import module_of
 from pumppanel.deploy.shorten import hash_of, is_viper, short_names
 
@@ -243,7 +242,7 @@ def _name_methods_by_class(tree: ast.Module) -> None:
     known = Counter([*short_names(), *(name for each in classes for name in _bound(each.body))])
     for each in classes:
         each.body[:0] = ast.parse("del __module__, __qualname__").body  # 16 bytes, never read
-        for member in methods_of(each):
+        for member in [node for node in each.body if isinstance(node, ast.FunctionDef)]:
             if known[member.name] > 1 and not is_viper(member):
                 moved = f"{member.name} = {each.name}; {each.name} = None; del {each.name}"
                 after = each.body.index(member) + 1
@@ -280,12 +279,8 @@ def _text(tree: ast.Module) -> str:
 def link(sources: Mapping[str, str], kept: Collection[str], roots: list[str]) -> dict[str, str]:
     """A package's sources by path, joined for `roots` or else for `app`. Names in `kept` stay."""
     program = _Program(sources, roots, kept)
-    classes = Counter(
-        n.name for t in program.trees.values() for n in t.body if type(n) is ast.ClassDef
-    )
     parts = (_Linker(program, name).visit(program.trees[name]) for name in program.joined)
     whole = ast.Module([line for part in parts for line in part.body], [])
-    call_directly(whole, {name for name, count in classes.items() if count == 1}, kept)
     _name_methods_by_class(whole)
     linked = {}
     for path, source in sources.items():
