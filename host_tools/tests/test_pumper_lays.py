@@ -6,6 +6,7 @@ import math
 import pytest
 from pytest import approx  # noqa: PT013
 
+from pumppanel.calc import board as on_board
 from pumppanel.calc.firmware import Calculator
 from pumppanel.cli import main
 from pumppanel.client import lines, presets
@@ -15,7 +16,7 @@ from pumppanel.files.layfile import read_lay
 from pumppanel.files.units import System
 from pumppanel.rigs.targets import connect
 from pumppanel.terminal import readout
-from pumppanel_sim.hydraulics import solve_flow
+from pumppanel_sim.hydraulics import pump_gated, pump_needed, solve_flow
 from pumppanel_sim.hydraulics.water import GPM, LPM, PSI
 
 CLOSE = 0.015
@@ -68,10 +69,10 @@ def psi(kpa):
     return kpa / KPA_PER_PSI
 
 
-@pytest.mark.parametrize(
-    ("gpm", "nozzle_psi"),
-    [(50, 100 * (50 / 70) ** 2), (98, 100), (190, 100), (220, 100 * (220 / 200) ** 2)],
-)
+AUTOMATIC_PSI = {50: 100 * (50 / 70) ** 2, 98: 100, 190: 100, 220: 100 * (220 / 200) ** 2}
+
+
+@pytest.mark.parametrize(("gpm", "nozzle_psi"), AUTOMATIC_PSI.items())
 def test_an_automatic_holds_its_pressure_only_within_its_range(calc, gpm, nozzle_psi):
     pump = f"{nozzle_psi + loss(15.5, gpm, 200)} psi"
     found = calc(section("line", 200, 1.75, AUTOMATIC), "--pump-pressure", pump)
@@ -188,8 +189,13 @@ JOINED = {
 }
 
 
-def test_the_board_holds_joined_lines_as_one_section(save):
+def test_the_board_holds_an_automatic_and_joined_lines(save):
     with connect("virtual") as device, Calculator(device) as board:
+        automatic = read_lay("automatic")
+        for gpm, nozzle_psi in AUTOMATIC_PSI.items():
+            found = board.solve(automatic, gpm * GPM)
+            assert found.sections["line"].nozzle_pa / PSI == approx(nozzle_psi, rel=CLOSE)
+            assert found.pump_pa / PSI == approx(nozzle_psi + loss(15.5, gpm, 200), rel=CLOSE)
         for law, text in JOINED.items():
             lay = read_lay(save(text))
             assert presets.section_names(lay) == ["a + b", "monitor"]
@@ -282,6 +288,30 @@ def test_a_file_of_the_first_release_leaves_nothing_stale_and_passes_for_its_own
         assert not board.compare(device, old)
         fitted = board.compare(device, old | {"outlet2_signal": "voltage"})
         assert [each.wanted for each in fitted] == ["voltage", 1, 2]
+
+
+def test_the_board_gates_as_the_planner_does_and_is_left_as_it_was(save):
+    riser = section("riser", 100, 3, FOG) + section("top", 100, 1.75, FOG, 'from = "riser"')
+    told = {"line1_valve": "shut", "line2_floors": 2}
+    with connect("virtual") as device:
+        device.apply(presets.preset_settings(read_lay("two-lines")))
+        device.sleep(0.2)
+        device.write(**told)
+        for text in (TWO_LINES, WYE, riser, siamese() + section("line", 200, 1.75, AUTOMATIC)):
+            lay = read_lay(save(text))
+            truth = pump_gated(lay)
+            found = on_board.ask(device, lay, truth.flow_m3s, gated=True)
+            assert found["pump_kpa"] * 1000 == approx(truth.pump_pa, rel=CLOSE)
+            assert found["pump_needed_kpa"] * 1000 == approx(pump_needed(lay).pump_pa, rel=CLOSE)
+            assert found["flow_lpm"] * LPM == approx(truth.flow_m3s, rel=CLOSE)
+            gates = {name.split()[0]: s["gate_kpa"] for name, s in found["sections"].items()}
+            gates = {name: kpa * 1000 for name, kpa in gates.items() if kpa}
+            assert len(gates) == (1 if text is riser else 2)
+            assert gates == approx({n: truth.sections[n].gate_pa for n in gates}, rel=CLOSE)
+        device.sleep(2)  # for the board to load its own preset again
+        assert device.read(*told) == told
+        shown = [(line.state, line.floors) for line in lines.read(device)[0]]
+        assert shown == [("shut", 0), ("open", 2)]
 
 
 def test_each_line_is_put_in_words_and_an_automatic_leads_with_its_flow(save):

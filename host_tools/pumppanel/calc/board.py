@@ -7,6 +7,7 @@ from pumppanel.calc.firmware import Calculator
 from pumppanel.calc.tables import Sheet, heading
 from pumppanel.client import presets
 from pumppanel.client.device import Device
+from pumppanel.client.lines import valve_of
 from pumppanel.client.registers import Value, register
 from pumppanel.errors import InputError
 from pumppanel.files.fields import located
@@ -48,17 +49,6 @@ def _needed(readings: Mapping[str, Value]) -> Value:
     return (readings["wide_pump_needed"] or None) if needed is None else needed
 
 
-def _valve(lay: Lay, name: str) -> str:
-    """The section that starts at the valve by which the board gates this nozzle's line."""
-    if sum(section.parent is None for section in lay.sections) > 1:
-        return lay.at_pump(name).name
-    while (parent := lay.section(name).parent) is not None:
-        if lay.section(parent).nozzle or sum(s.parent == parent for s in lay.sections) > 1:
-            break
-        name = parent
-    return name
-
-
 def ask(device: Device, lay: Lay, flow_m3s: float, gated: bool = False) -> dict[str, Any]:
     """The board's answer under the keys of the float model's. Its settings are put back.
 
@@ -75,9 +65,9 @@ def ask(device: Device, lay: Lay, flow_m3s: float, gated: bool = False) -> dict[
         raise InputError("at this flow the lay's pressures are beyond the board's range")
     sections, nozzles = presets.section_names(lay), presets.nozzle_names(lay)
 
-    gates: dict[str, Value] = {}
+    gates: dict[str | None, Value] = {}
     for number, name in enumerate(nozzles if gated else (), 1):
-        gates[_valve(lay, name)] = readings[f"line{number}_gate"]
+        gates[valve_of(lay, name)] = readings[f"line{number}_gate"]
 
     def values(name: str) -> dict[str, Value]:
         number = sections.index(name) + 1

@@ -7,6 +7,7 @@ from typing import Any
 from pumppanel.client.device import Device
 from pumppanel.client.presets import MAX_NOZZLES, NOZZLE_FLOWS
 from pumppanel.client.registers import REGISTERS, Value
+from pumppanel_sim.hydraulics import Lay
 
 NUMBERS = range(1, MAX_NOZZLES + 1)
 READINGS = [
@@ -69,6 +70,24 @@ def lines_of(values: Mapping[str, Any]) -> list[Line]:
             )
         )
     return lines
+
+
+def valve_of(lay: Lay, name: str) -> str | None:
+    """The section that starts at the valve by which the board gates this section's nozzle.
+
+    None if the valve is at the nozzle itself, as at a riser's outlet.
+    """
+
+    def branches(at: str | None) -> int:
+        return sum(s.parent == at or (s.name == at and bool(s.nozzle)) for s in lay.sections)
+
+    if branches(None) > 1:
+        return lay.at_pump(name).name
+    if branches(name) > 1:
+        return None
+    while (parent := lay.section(name).parent) is not None and branches(parent) == 1:
+        name = parent
+    return name
 
 
 def is_plain(device: Device) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from pumppanel.client.lines import valve_of
 from pumppanel.dashboard.station import STALE_S, TREND_S, Snapshot
 from pumppanel.dashboard.widgets import si
 from pumppanel.files.units import System
@@ -113,8 +114,15 @@ def along_the_lay(snapshot: Snapshot | None, names: Sequence[str], system: Syste
         starts = [_shown(snapshot, n, "pressure", system) for n in ("pump_implied", "discharge")]
         ends[None] = (0.0, min((start for start in starts if start is not None), default=None))
         feeders = {section.parent for section in snapshot.lay.sections}
+        gated = {}
+        for line, (number, _) in zip(snapshot.readings, snapshot.lines, strict=False):
+            if line.state != "open":
+                after = f"line{line.line}_{'gate' if line.pressure is None else 'pressure'}"
+                valve = valve_of(snapshot.lay, str(number))
+                gated[valve] = _shown(snapshot, after, "pressure", system)
         for index, section in enumerate(snapshot.lay.sections):
-            start = ends[section.parent]
+            distance, before = ends[section.parent]
+            start = distance, gated.get(section.name, before)
             end = ends[section.name] = (
                 start[0] + system.convert(section.length_m, "length"),
                 _shown(snapshot, f"section{index + 1}_pressure", "pressure", system),

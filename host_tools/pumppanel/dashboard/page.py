@@ -225,11 +225,13 @@ class Page:
             si(snapshot, name)
             for name in ("pump_needed", "flow_needed", "flow_available", "min_margin")
         )
-        line, share = values.get("weakest_nozzle"), si(snapshot, "flow_share")
-        weakest = f"line {line or '-'}"
-        if line and share is not None:  # an automatic nozzle, whose pressure says little
-            self._gauges[2].aim(f"nozzle{line}_flow", "flow", 0, 1250 / 60_000)
-            weakest += f", {100 * share:.0f} % of flow wanted"
+        weakest = f"line {values.get('weakest_nozzle') or '-'}"
+        lines = snapshot.readings if snapshot else ()
+        flowing = (each for each in lines if each.state != "shut" and each.share is not None)
+        least = min(flowing, key=lambda each: each.share or 0, default=None)
+        if least and least.kind == "automatic":  # its pressure says little
+            self._gauges[2].aim(f"nozzle{least.line}_flow", "flow", 0, 1250 / 60_000)
+            weakest = f"line {least.line}, {least.share:.0f} % of flow wanted"
         else:
             self._gauges[2].aim(*_NOZZLE_DIAL)
         details = (  # the mark, the note, and the alarms that turn the dial red

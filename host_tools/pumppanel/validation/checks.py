@@ -24,6 +24,9 @@ class Engine(Protocol):
     def needed_pa(self, lay: Lay) -> float:
         """The pump pressure that the lay needs."""
 
+    def gated(self, lay: Lay) -> dict[str, float]:
+        """The `pump` pressure and `flow` with its lines gated, and each line's `gate1` and on."""
+
     def jet(self, lay: Lay, flow_m3s: float) -> tuple[float, float]:
         """Reaction and jet height of a lay of one section."""
 

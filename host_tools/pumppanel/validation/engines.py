@@ -2,7 +2,9 @@
 
 import math
 
+from pumppanel.calc.answer import gated_down
 from pumppanel.calc.firmware import Calculator
+from pumppanel.client.lines import NUMBERS
 from pumppanel.files.units import to_si
 from pumppanel_sim import hydraulics
 from pumppanel_sim.hydraulics import Friction, Inlet, Lay, Section, Solution
@@ -22,6 +24,12 @@ class FloatModel:
     def needed_pa(self, lay: Lay) -> float:
         solution = hydraulics.pump_needed(lay)
         return solution.pump_pa if solution else math.nan
+
+    def gated(self, lay: Lay) -> dict[str, float]:
+        solution = gated_down(lay)
+        gates = (solution.sections[s.name].gate_pa for s in lay.ordered if s.nozzle)
+        found = {f"gate{n}": _number(gate_pa) for n, gate_pa in enumerate(gates, 1)}
+        return found | {"pump": solution.pump_pa, "flow": solution.flow_m3s}
 
     def jet(self, lay: Lay, flow_m3s: float) -> tuple[float, float]:
         (section,) = lay.sections
@@ -56,6 +64,12 @@ class Firmware:
 
     def needed_pa(self, lay: Lay) -> float:
         return _number(self._board.readings(lay, 0.0)["pump_needed"]) * 1000
+
+    def gated(self, lay: Lay) -> dict[str, float]:
+        readings = self._board.readings(lay, 0.0, gated=True)
+        names = {"pump": "pump_needed"} | {f"gate{n}": f"line{n}_gate" for n in NUMBERS}
+        found = {key: _number(readings[name]) * 1000 for key, name in names.items()}
+        return found | {"flow": to_si(_number(readings["flow_needed"]), "L/min")}
 
     def jet(self, lay: Lay, flow_m3s: float) -> tuple[float, float]:
         readings = self._board.readings(lay, flow_m3s)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pumppanel.validation import pipes, polymers, service
+from pumppanel.validation import pipes, polymers, pumper, service
 from pumppanel.validation.checks import Engine, Group, Outcome, evaluate
 from pumppanel.validation.engines import FloatModel
 
@@ -123,6 +123,7 @@ def validate(firmware: Engine | None = None, board: str | None = None) -> Report
         pipes.burada(),
         pipes.risers(),
         service.conventions(),
+        pumper.problems(),
         service.branched(),
     ]
     model = FloatModel()
