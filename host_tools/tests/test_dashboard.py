@@ -96,7 +96,7 @@ def test_training_on_the_virtual_rig(page):
         slide_to_zero(page, "Valve left")
         click(page, "CONC")
         expect(display).to_contain_text("40ppm P1")
-        slide_to_zero(page, "Throttle")
+        slide_to_zero(page, "Gate supply")
         expect(page.locator("#dosing_state")).to_have_text("waiting")
 
         click(page, "PRESET")

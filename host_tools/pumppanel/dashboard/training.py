@@ -97,7 +97,7 @@ class RigControls:
             with ui.element().classes("controls"):
                 for section in sections:
                     if section.parent is None:
-                        self._gate(section.name)
+                        self._valve(section.name, is_gate=True)
                 for section in sections:
                     if section.nozzle or section.name not in feeding or section.name in joining:
                         self._valve(section.name)
@@ -149,20 +149,13 @@ class RigControls:
                 button = ui.button(label, on_click=lambda action=action: self._on_rig(action))
                 button.props("outline dense no-caps")
 
-    def _gate(self, name: str) -> None:
+    def _valve(self, name: str, is_gate: bool = False) -> None:
+        move = Plant.set_gate if is_gate else Plant.set_valve
         self._slider(
-            f"Gate {name}",
-            (0, 100, 1, "%"),
-            lambda plant: round(100 * plant.gates.get(name, 1)),
-            lambda plant, value: plant.set_gate(name, value / 100),
-        )
-
-    def _valve(self, name: str) -> None:
-        self._slider(
-            f"Valve {name}",
-            (0, 100, 5, "%"),
-            lambda plant: round(100 * plant.valves.get(name, 1)),
-            lambda plant, value: plant.set_valve(name, value / 100),
+            f"{'Gate' if is_gate else 'Valve'} {name}",
+            (0, 100, 1 if is_gate else 5, "%"),
+            lambda plant: round(100 * (plant.gates if is_gate else plant.valves).get(name, 1)),
+            lambda plant, value: move(plant, name, value / 100),
         )
 
     def _fault(self, name: str, description: str) -> None:
