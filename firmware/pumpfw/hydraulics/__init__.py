@@ -1,7 +1,7 @@
 """All that is worked out from the lay and the supply, one slice of the work each tick.
 
-The slices go round: water, the present flow (an iteration a tick), its report, the pump pressure
-needed (likewise), what the flow teaches, the lines, the supply, and a tick left to the advice.
+The slices go round: the lines, water, the present flow (an iteration a tick), its report, the pump pressure
+needed (likewise), what the flow teaches, the supply, and a tick left to the advice.
 """
 
 import micropython
@@ -197,7 +197,7 @@ class Hydraulics:
         elif self._present_temperature() != self._temperature:
             self._stage = Hydraulics._follow_temperature
         else:
-            self._stage = Hydraulics._follow_water if self._usable() else Hydraulics._follow_supply
+            self._stage = Hydraulics._follow_lines if self._usable() else Hydraulics._follow_supply
         return True
 
     def _present_temperature(self) -> int:
@@ -225,7 +225,13 @@ class Hydraulics:
 
     def _arrange(self) -> None:
         self.lines.arrange()
-        self._stage = Hydraulics._follow_water
+        self._stage = Hydraulics._follow_lines
+
+    def _follow_lines(self) -> None:
+        if not self.lines.due():
+            self._follow_water()
+        elif self.lines.step(self._round_ticks, self._source):
+            self._stage = Hydraulics._follow_water
 
     def _follow_water(self) -> None:
         """Move the water that has been counted down the lay, and take up the present flow."""
@@ -262,16 +268,9 @@ class Hydraulics:
     def _publish_needed(self) -> None:
         self.solver.publish_needed()
         self.solver.weigh_credit(self._round_ticks)
+        self._stage = Hydraulics._follow_supply
         if self.lay.adopt_changes(self._registers.settings):
             self._restart()
-        else:
-            self._stage = (
-                Hydraulics._follow_lines if self.lines.matter() else Hydraulics._follow_supply
-            )
-
-    def _follow_lines(self) -> None:
-        if self.lines.step(self._round_ticks, self._source):
-            self._stage = Hydraulics._follow_supply
 
     def _follow_supply(self) -> None:
         inputs = self._inputs

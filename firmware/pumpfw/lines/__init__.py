@@ -83,21 +83,22 @@ class Lines:
             inputs[at] = regs.LINE_STATE_NONE
         solver.live.valves = solver.needed.valves = 0
         check.gated = check.blind = check.may_open = check.starved = False
-        self._slice = self._shut = self._guessed = self._held = self._to_move = inputs[
+        self._slice = self._shut = self._guessed = self._held = self._told = self._to_move = inputs[
             regs.GATE_LINE
         ] = 0
         self._fresh, self._all_shut = True, False
         self.outlets.forget()
         self.proposal.forget()
 
-    def matter(self) -> bool:
-        """Whether there is more to it than one open line."""
-        lay, inputs = self._lay, self._inputs
+    def due(self) -> bool:
+        """Whether this round has work. One hose from the pump, with all open, seldom has."""
+        lay, inputs, settings = self._lay, self._inputs, self._settings
         count = lay.links - lay.sections
-        if count != 1:
+        told = settings[LINE_VALVE] | settings[LINE_VALVE + 4] | settings[LINE_VALVE + 8]
+        if self._slice | told | settings[LINE_VALVE + 12] | self._told | self.outlets.fitted:
             return count > 0
-        told = self._settings[LINE_VALVE] or inputs[LINE_STATE]
-        return bool(told or self.outlets.fitted or inputs[LINE_GATE] != UNAVAILABLE)
+        doubt = self._check.state > regs.LAY_STATE_FITS or self.proposal.searching
+        return count > 1 and (doubt or lay.table[CHILDREN] > 1 or not inputs[regs.SOLUTIONS] & 3)
 
     def step(self, ticks: int, made_up: int) -> bool:
         """One tick's work. Says whether it was the round's last.
@@ -130,9 +131,10 @@ class Lines:
     def arrange(self) -> None:
         """Give the solver the lay with its valves. If all are said to be shut, none is."""
         inputs, lay, solver = self._inputs, self._lay, self._solver
-        count, shut = lay.links - lay.sections, 0
+        count, shut, self._told = lay.links - lay.sections, 0, self._held
         for line in range(count):
             state = inputs[LINE_STATE + 4 * line] = self._settings[LINE_VALVE + 4 * line]
+            self._told |= state
             shut |= (state == LINE_VALVE_SHUT) << line
         self._all_shut = shut == (1 << count) - 1
         if self._all_shut:
@@ -236,8 +238,10 @@ class Lines:
             if error > band and (spare or inputs[regs.ADVICE] == regs.ADVICE_ON_TARGET):
                 to_move |= (spare or error > 2 * band) << line
             elif error < -(band >> 1) and self.outlets.drop(line) > gate >> 3:
-                to_move |= (check.recent.steady and not check.collapsed) << line
+                to_move |= (not check.collapsed) << line
                 starved = starved or error < -(gate >> 3)
+        if not check.recent.steady:  # a kink or a burst moves a gauge before the flow shows it
+            to_move &= asked
         self._to_move, check.starved = to_move, starved
         line = inputs[regs.TICKS] // _TURN_TICKS % count
         while to_move and not to_move >> line & 1:

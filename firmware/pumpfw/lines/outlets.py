@@ -40,6 +40,7 @@ _LEAST_CHANGE = const(164)  # 1 %
 _GATED = const(2048)  # an eighth
 _LOSS_TICKS = const(20)  # about the lag of the flow's reading
 _USUAL_TICKS = const(100)
+_NAMING_TICKS = const(75)
 
 # Columns of the table, by line.
 _LOSS = const(0)
@@ -68,6 +69,7 @@ class Outlets:
     def forget(self) -> None:
         fill(self._table, 0, _STILL + 4, 0)
         self.measured = self.passing = self._inputs[SUSPECT_LINE] = 0
+        self._way = self._most = self._naming_ticks = 0
 
     def configure(self) -> None:
         """Follow the settings."""
@@ -90,7 +92,7 @@ class Outlets:
 
     def drop(self, line: int) -> int:
         """What a measured line's valve takes."""
-        return self._table[_LOSS + line] * max(self._inputs[DISCHARGE], 0) >> 14
+        return max(self._table[_LOSS + line], 0) * max(self._inputs[DISCHARGE], 0) >> 14
 
     def read(self, ticks: int, real: bool) -> None:
         inputs, settings = self._inputs, self._settings
@@ -112,12 +114,12 @@ class Outlets:
                 failed = failed or pressure == UNAVAILABLE
             if pressure != UNAVAILABLE:
                 pressure = max(pressure, 0)
-                loss = max(ratio(discharge - pressure, discharge), 0) if discharge > _DRY else 0
+                loss = ratio(discharge - pressure, discharge) if discharge > _DRY else 0
                 if before >> line & 1:
                     loss += (table[_LOSS + line] - loss) * _LOSS_TICKS // (_LOSS_TICKS + ticks)
                 table[_LOSS + line] = loss
                 measured |= 1 << line
-                passing |= (loss * discharge >> 14 > _GAUGE_ERROR + (discharge >> 6)) << line
+                passing |= (self.drop(line) > _GAUGE_ERROR + (discharge >> 6)) << line
             inputs[LINE_PRESSURE + 4 * line] = pressure
         self.measured, self.passing = measured, passing
         self.failed.weigh(failed, ticks)
@@ -127,7 +129,11 @@ class Outlets:
         inputs, check, table = self._inputs, self._check, self._table
         state, alarmed = check.state, check.too_much.active or check.too_little.active
         way = (state == LAY_STATE_TOO_MUCH_FLOW) - (state == LAY_STATE_TOO_LITTLE_FLOW)
-        suspect, most = 0, _LEAST_CHANGE
+        if way != self._way and not alarmed:
+            self._way, self._most, self._naming_ticks = way, _LEAST_CHANGE, _NAMING_TICKS
+            inputs[SUSPECT_LINE] = 0
+        if inputs[SUSPECT_LINE]:  # soon the operator's hands on the gates will hide the evidence
+            self._naming_ticks = max(self._naming_ticks - ticks, 0)
         for line in range(4 if inputs[DISCHARGE] > _PUMPING else 0):
             if not self.measured >> line & 1:
                 continue
@@ -136,10 +142,8 @@ class Outlets:
                 table[_USUAL + line] = 0
             elif not way:
                 table[_USUAL + line] += change * ticks // (_USUAL_TICKS + ticks)
-            elif way * change > most:
-                suspect, most = line + 1, way * change
-        if not (alarmed and inputs[SUSPECT_LINE]):
-            inputs[SUSPECT_LINE] = suspect
+            elif way * change > self._most and self._naming_ticks:
+                inputs[SUSPECT_LINE], self._most = line + 1, way * change
 
     def _follow_valve(self, line: int, way: int) -> bool:
         """Says whether it is open. Only the proposal can tell a shut nozzle from a kink."""
@@ -150,14 +154,16 @@ class Outlets:
         dry = _DRY + max(lift, 0)
         # With every line shut the lay is solved as if all were open, so any flow is news.
         all_shut = shut and self._inputs[regs.LINE_GATE + 4 * line] != UNAVAILABLE
-        news = way > 0 or (all_shut and self._inputs[regs.FLOW] > 0)
+        news = (way > 0 and not self._inputs[SUSPECT_LINE]) or (
+            all_shut and self._inputs[regs.FLOW] > 0
+        )
         if not shut:
-            shut = pressure < dry and table[_LOSS + line] > _GATED and not news
+            shut = pressure < dry and table[_LOSS + line] > _GATED and way <= 0
         elif still < dry:
             shut = pressure < (still + _WETTED if news else dry)
         else:  # behind a shut valve its pressure stands, whatever the pump's does
             shut = not (news and self.passing >> line & 1 and abs(pressure - still) > _MOVED)
-        if not (shut and news):
+        if not (shut and (news or way > 0)):
             table[_STILL + line] = pressure
         settings[at] = LINE_VALVE_SHUT if shut else table[_LOSS + line] > _GATED
         return not shut

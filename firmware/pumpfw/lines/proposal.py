@@ -42,7 +42,8 @@ _NO_FIT = const(1 << 20)
 class Proposal:
     """Writes `proposal` and `proposed_lines`.
 
-    A trial is a new state times 16, plus a bit for each line that takes it.
+    A trial is a new state times 16, plus a bit for each line that takes it. `searching` is the
+    `lay_state` that is being explained, or 0.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Proposal:
 
     def forget(self) -> None:
         self._inputs[PROPOSAL] = PROPOSAL_NONE
-        self._way = self._trial = self._best = self._ticks = self._inputs[PROPOSED_LINES] = 0
+        self.searching = self._trial = self._best = self._ticks = self._inputs[PROPOSED_LINES] = 0
         self._error = _NO_FIT
 
     def confirm(self) -> None:
@@ -80,9 +81,9 @@ class Proposal:
         if first:
             check.may_open = shut != 0 and not self._inputs[regs.SUSPECT_LINE]
             way = check.state if check.state > regs.LAY_STATE_FITS else 0
-            if way != self._way:
+            if way != self.searching:
                 self.forget()
-                self._way = way
+                self.searching = way
             self._ticks = (
                 min(self._ticks + ticks, _READ_TICKS) if self._inputs[PROPOSED_LINES] else 0
             )
@@ -113,7 +114,7 @@ class Proposal:
         state, lines = self._trial >> 4, self._trial & 15
         flowing = (1 << count) - 1 & ~shut
         while state <= LINE_VALVE_SHUT:
-            if self._way == regs.LAY_STATE_TOO_MUCH_FLOW:
+            if self.searching == regs.LAY_STATE_TOO_MUCH_FLOW:
                 unnamed = state == LINE_VALVE_OPEN and not inputs[regs.SUSPECT_LINE]
                 able = shut | gated & ~outlets.measured if unnamed else 0
             elif state == LINE_VALVE_GATED and self._lay.table[CHILDREN] > 1:

@@ -48,13 +48,14 @@ _STILL_TICKS = const(12)
 _WATCHING = const(13)  # the last pulse came in a good, steady flow
 _STOPPED = const(14)
 _BYPASS = const(15)  # its flow at the last pulse
+_PEAK = const(16)  # of the inlet since then
 
 
 class MeterWatch:
     def __init__(self, registers: "Registers") -> None:
         self._inputs = registers.inputs
         self._settings = registers.settings
-        self._table = new_table(_BYPASS + 1)
+        self._table = new_table(_PEAK + 1)
 
     @micropython.viper
     def step(self, flow_dlpm: int, pulses: int) -> int:
@@ -78,6 +79,8 @@ class MeterWatch:
                 table[_LOWEST + side] = now
             if not table[_STILL_TICKS] or now > table[_HIGHEST + side]:
                 table[_HIGHEST + side] = now
+        if pulses or table[_NOW] > table[_PEAK]:
+            table[_PEAK] = table[_NOW]
         if pulses:
             # Both are the last tick's: in this one, a fast meter may already have gone silent.
             fast = int(inputs[FLOW]) >= 10 * int(self._settings[WATCHED_FLOW])
@@ -107,13 +110,16 @@ class MeterWatch:
         table = self._table
         if self._inputs[BYPASS_FLOW] - table[_BYPASS] > self._settings[WATCHED_FLOW] >> 2:
             return False  # the water may have gone to the bypass instead
-        if table[_HIGHEST] - table[_AT_LAST_PULSE] > _HAMMER:
+        if table[_PEAK] - table[_AT_LAST_PULSE] > _HAMMER:
             return False  # its ringing would pass for wandering
         drawn = False
         for side in range(2):
             before = table[_AT_LAST_PULSE + side]
             lowest, highest = table[_LOWEST + side], table[_HIGHEST + side]
-            if abs((lowest + highest >> 1) - before) > _MOVED + ((highest - lowest) * 3 >> 1):
+            moved = (lowest + highest >> 1) - before
+            if side and moved < 0:  # polymer that is still arriving lowers the outlet a little
+                moved = min(moved + (before - _OFFSET >> 5), 0)
+            if abs(moved) > _MOVED + ((highest - lowest) * 3 >> 1):
                 return False
             drawn = drawn or abs(before - table[_AT_REST + side]) > _DRAWN
         return drawn

@@ -119,7 +119,9 @@ class NeverSilent:
             free = plant.lay and plant.parameters.pressure_kpa is None
             gauges = free and history.rig.answering and history.rig.readings["discharge"]
             steady = history.since(self._slow, *upsets) > 5 * SECOND
-            self._meter_unseen |= not (gauges and steady)
+            # A move just then shifts the pressures as a nozzle's shutting would.
+            masked = -SECOND < last.moved - self._meter_died < SECOND
+            self._meter_unseen |= masked or not (gauges and steady)
         elif last.down > self._meter_died:
             self._meter_unseen = True
 

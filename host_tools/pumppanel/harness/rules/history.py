@@ -27,6 +27,8 @@ class Last:
     flowed: int = NEVER
     disturbed: int = NEVER
     """The scenario changed the water's path or the rig, or was still ramping it."""
+    moved: int = NEVER
+    """The operator worked the throttle or a gate."""
     noise: int = NEVER
     upset: int = NEVER
     """The scenario cut the power, stalled the processor or the like."""
@@ -64,6 +66,7 @@ class History:
         self.lost_the_front = False
         """The hose is being charged, and the board has been unable to follow that throughout."""
         self._remote = "display" not in rig.wiring.parts  # so a silent host is a dead panel
+        self._hands: tuple[float | None, ...] = ()
         self.noisy_frames = 0
         self.state: object = "off"
         self.mode: object = "no-jumper"
@@ -145,6 +148,8 @@ class History:
         if plant.truth.flow_lpm > 0:
             last.flowed = max(last.flowed, frame)
         self.as_stored &= not plant.gates  # which the operator may have moved
+        if (hands := (plant.throttle, *plant.gates.values())) != self._hands:
+            self._hands, last.moved = hands, frame
         if plant.jumper:
             last.jumper = frame
         self.noisy_frames = self.noisy_frames + 1 if "flowmeter-noise" in faults else 0
