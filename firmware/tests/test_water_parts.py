@@ -107,6 +107,7 @@ def test_the_count_goes_on_from_where_a_sender_failed():
 @pytest.mark.parametrize(("last_flow", "full"), [(9000, True), (5000, False)])
 def test_what_a_slowing_rotor_counted_has_not_gone_into_the_hose(last_flow, full):
     charging = fw.advice.charging.Charging()
-    charging.count(60_000, 100, True, 8, 9000)
-    charging.count(43_000, 100, True, 8, last_flow)
+    charging.expect(100, False, 0)
+    charging.count(60_000, 9000, True, 8)
+    charging.count(43_000, last_flow, True, 8)
     assert charging.maybe != full

@@ -144,6 +144,9 @@ class LayCheck:
     def throttled(self) -> bool:
         return self.state == LAY_STATE_TOO_LITTLE_FLOW
 
+    def leaking(self) -> bool:
+        return self.state == LAY_STATE_TOO_MUCH_FLOW
+
     def verdict(self) -> int:
         """The `lay_state`, in which hose that is surely filling has too much flow."""
         return LAY_STATE_TOO_MUCH_FLOW if self.charging.surely and self.filling() else self.state

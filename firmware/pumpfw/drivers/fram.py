@@ -9,7 +9,7 @@ record that counts it.
 import micropython
 from micropython import const
 
-from pumpfw.hydraulics.lay import PRESET_WORDS
+from pumpfw.hydraulics.lay import MORE_WORDS, PRESET_WORDS
 from pumpfw.modbus.frames import seal
 from pumpfw.registers import words
 from pumpfw.registers.generated import regs
@@ -184,4 +184,7 @@ def _mark(settings: ptr32) -> int:
     mark = 0
     for address in range(first, first + int(PRESET_WORDS)):
         mark = mark * 31 + (settings[address] & 0xFFFFFF) & 0xFFFF
+    first = int(regs.PRESET_SECTION_THRESHOLD) + (settings[int(regs.PRESET)] - 1) * int(MORE_WORDS)
+    for index in range(int(MORE_WORDS)):
+        mark = mark + settings[first + index] * (2 * index + 1) & 0xFFFF
     return mark

@@ -1,7 +1,7 @@
 """All that is worked out from the lay and the supply, one slice of the work each tick.
 
-The slices go round: the lines, water, the present flow (an iteration a tick), its report, the pump pressure
-needed (likewise), what the flow teaches, the supply, and a tick left to the advice.
+The slices go round: the lines, water, the present flow (an iteration a tick), its report, the pump
+pressure needed (likewise), what the flow teaches, the supply, and a tick left to the advice.
 """
 
 import micropython

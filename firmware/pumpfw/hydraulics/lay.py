@@ -46,7 +46,7 @@ _SHUT_LEVEL = const(8 << 26)  # no water climbs this
 _SECTION_WORDS = const(13)
 _NOZZLE_WORDS = const(6)
 PRESET_WORDS = const(136)
-_MORE_WORDS = const(28)  # of a preset, in a block of their own
+MORE_WORDS = const(28)  # of a preset, in a block of their own
 # The words begin with the preset less its name. Then come these.
 THRESHOLDS = const(128)
 STEPS = const(136)  # each nozzle's four flows, and then its outlet
@@ -104,7 +104,7 @@ class Lay:
         changed = _refresh(
             stored, 0, THRESHOLDS, settings, regs.PRESET_SECTION_LAW + slot * PRESET_WORDS
         )
-        more = regs.PRESET_SECTION_THRESHOLD + slot * _MORE_WORDS
+        more = regs.PRESET_SECTION_THRESHOLD + slot * MORE_WORDS
         return changed + _refresh(stored, THRESHOLDS, _WORDS, settings, more) != 0
 
     def adopt_changes(self, settings: "array[int]") -> bool:

@@ -196,7 +196,7 @@ def _plain(
                 held = terms[MOST + link]
             table[_HOLDING + link] = 1 if held == log_flow else 0
             held -= terms[WANTED + link]
-            log_square -= 2 * held - (held >> 7)
+            log_square -= 2 * held - (held >> 8)
         log_square += terms[SQUARE + link]
         table[_LOG_PLAIN + link] = log_wall if log_wall > 0 else 0
         table[_LOG_MINOR + link] = log_square if log_flow and log_square > 0 else 0
@@ -296,12 +296,16 @@ def _total(
             loss += wall
         if link > sections:
             if table[_HOLDING + link]:
-                stiffness >>= 8
-        elif terms[ALLOWANCE + link] and log_flows[link] > terms[ABOVE + link]:
-            moved = log_flows[link] - terms[ABOVE + link]  # it comes in over 1.1 % of the flow
-            loss += terms[ALLOWANCE + link] * (moved if moved < 1024 else 1024)
-            if moved < 1024:
-                stiffness = _CEILING >> 2 if stiffness < _CEILING >> 2 else stiffness
+                stiffness >>= 9
+        elif terms[ALLOWANCE + link]:
+            # It comes in over 4.4 % of the flow. Near there it is as stiff as on that ramp, so
+            # that no step of the solver leaps it.
+            moved = (log_flows[link] - terms[ABOVE + link]) >> 2
+            if moved > 0:
+                loss += terms[ALLOWANCE + link] * (moved if moved < 1024 else 1024)
+            if -1024 < moved < 2048:
+                stiffness += terms[ALLOWANCE + link] * 12_288
+                stiffness = stiffness if stiffness < _CEILING else _CEILING
         if loss >= _CEILING:
             loss = stiffness = _CEILING
             saturated = 1

@@ -110,7 +110,7 @@ class Solver:
         if check.front_unknown():
             inputs[regs.DRAG_REDUCTION] = inputs[regs.DRAG_POSSIBLE] = UNAVAILABLE
             report.blank_branches()
-        elif lay.branched and check.throttled():
+        elif lay.branched and (check.throttled() or (self.live.valves and check.leaking())):
             report.blank_branches()
         inputs[regs.LAY_STATE] = check.verdict()
         self._iterations = 0

@@ -94,6 +94,8 @@ class Lines:
         """Whether this round has work. One hose from the pump, with all open, seldom has."""
         lay, inputs, settings = self._lay, self._inputs, self._settings
         count = lay.links - lay.sections
+        if inputs[regs.LAY_STATE] == regs.LAY_STATE_LOADING:  # its first solution comes first
+            return False
         told = settings[LINE_VALVE] | settings[LINE_VALVE + 4] | settings[LINE_VALVE + 8]
         if self._slice | told | settings[LINE_VALVE + 12] | self._told | self.outlets.fitted:
             return count > 0

@@ -158,7 +158,6 @@ class Panel:
             self._buttons.forget(registers.inputs[SWITCHES])
             self._confirm(remote)
         elif key == LINES:
-            self._buttons.forget(registers.inputs[SWITCHES])
             self._item, self._menu_ticks = _LINES, self._line_menu.open() * _MENU_TICKS
         elif key == regs.SWITCHES_PRIME:
             self._item = self._item + 1 if in_menu else 0

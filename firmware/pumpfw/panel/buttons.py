@@ -46,7 +46,7 @@ class Buttons:
         key = self._key
         if not key & down:
             self._key = 0
-            return key
+            return 0 if key == regs.SWITCHES_PRESET and self._held >= _CONFIRM_TICKS else key
         self._held += 1
         if self._held == _STUCK_TICKS:
             self._key = 0

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 STOPPED_US = const(500_000)  # no pulse for this long is a stop, unless the pulses were slower
 
 _SLOWEST_US = const(2_400_000)  # the longest gap of a rough meter at 1 Hz
+_LATE_US = const(100)  # an edge may come between the reading of the count and of the clock
 _MAX_PULSES = const(1000)  # in one update; it bounds the callers' products, and the rest waits
 _EIGHTHS_US_CHZ = const(800_000_000)  # a period times its rate in 0.01 Hz
 
@@ -111,6 +112,7 @@ class PulseRate:
         idle_us = int(ticks_diff(now_us, state[_EDGE_US]))
         period = state[_PERIOD]
         overdue_us = (period >> 10) * (144 + (state[JITTER] * 3 >> 11))  # 9/8 and 3 jitters
+        overdue_us += _LATE_US
         if idle_us <= -STOPPED_US or idle_us >= _SLOWEST_US:
             state[_RECENT] = period = 0
         elif idle_us >= STOPPED_US and idle_us > 2 * overdue_us - (period >> 3):

@@ -1,14 +1,18 @@
 """The fully loaded panel that the speed figures are measured on, and a busy spell for it."""
 
+from dataclasses import replace
+
 from pumppanel.client.presets import dose_settings, preset_settings
 from pumppanel.client.registers import Value
 from pumppanel.errors import DeviceError
 from pumppanel.files import layfile
 from pumppanel.rigs.pinrig import PinRig
 from pumppanel_sim.board.protocol import Board
+from pumppanel_sim.hydraulics import Lay
 from pumppanel_sim.plant import Plant, RigParameters
 
 _FLOW_LPM = 900.0
+_BYPASS_LPM = 600.0
 _WATER_L = 3000
 _MODULE_FAULTS = ("sensor-supply-low", "converter1-missing", "fram-hung")
 # Like a thermometer, this lengthens a tick: a K-factor that is found in its last span.
@@ -18,12 +22,25 @@ _SENSORS: dict[str, Value] = {
 }
 
 
+def _four_lines() -> Lay:
+    """As much as a preset holds, from four discharges, two of them with automatic nozzles."""
+    cross, big = layfile.read_lay(layfile.EXAMPLES / "two-lines.toml").sections
+    automatic = layfile.read_lay(layfile.EXAMPLES / "automatic.toml").sections[0]
+    sections = []
+    for number, line in enumerate((cross, automatic, big, automatic), 1):
+        sections.append(replace(big, name=f"feed{number}", nozzle=None, outlet=number))
+        sections.append(replace(line, name=f"line{number}", parent=f"feed{number}", outlet=0))
+    return Lay(tuple(sections))
+
+
 def loaded_rig(board: Board) -> PinRig:
     """Eight sections and four nozzles, dosing, the display, and a poll in every tick."""
     lay = layfile.read_lay(layfile.EXAMPLES / "manifold.toml")
     assert lay.dose
     with_sender = "spare5" in board.wiring.analog
-    rig = PinRig(board, Plant(RigParameters(water_tank_l=_WATER_L * with_sender), lay), poll=True)
+    measured = "spare4" in board.wiring.analog
+    fitted = RigParameters(water_tank_l=_WATER_L * with_sender, line_transducers=measured)
+    rig = PinRig(board, Plant(fitted, lay), poll=True)
     try:
         rig.plant.jumper = True
         rig.wait(0.04)
@@ -31,9 +48,15 @@ def loaded_rig(board: Board) -> PinRig:
         signal = "none" if not thermometer else "voltage" if thermometer.volts else "current"
         sender = "voltage" if with_sender else "none"
         rig.device.apply(_SENSORS | {"temperature_signal": signal, "water_signal": sender})
+        if measured:
+            rig.device.apply({f"outlet{number}_signal": "voltage" for number in range(1, 5)})
+        if "bypass" in board.wiring.parts:
+            rig.device.write(bypass_k=fitted.bypass_pulses_per_l)
+            rig.plant.change(bypass_lpm=_BYPASS_LPM)
         rig.plant.jumper = False
         rig.plant.hold_flow(_FLOW_LPM)
         presets = preset_settings(lay, 1, "Manifold") | preset_settings(lay, 2, "Its twin")
+        presets |= preset_settings(_four_lines(), 3, "Four lines")
         rig.device.apply(presets | dose_settings(lay.dose) | {"dosing": "on"})
         rig.wait(2)
         require_busy(rig)
@@ -57,15 +80,15 @@ def require_busy(rig: PinRig) -> None:
         raise DeviceError(f"{rig.name}: the firmware is not {idle[0]}, so cannot be measured")
 
 
-def _press(rig: PinRig, button: str) -> None:
+def _press(rig: PinRig, button: str, held_s: float = 0.1) -> None:
     rig.plant.buttons.add(button)
-    rig.wait(0.1)
+    rig.wait(held_s)
     rig.plant.buttons.clear()
     rig.wait(0.4)
 
 
 def busy_spell(rig: PinRig) -> None:
-    """About 17 s of what makes ticks long: changes of flow, page and settings, and faults."""
+    """About 29 s of what makes ticks long: changes of flow, page and settings, and faults."""
     plant = rig.plant
     for flow_lpm in (2000, 100, _FLOW_LPM):  # the top flow brings the most pulse interrupts
         plant.hold_flow(flow_lpm)
@@ -81,3 +104,24 @@ def busy_spell(rig: PinRig) -> None:
         plant.faults.clear()
     rig.wait(3)
     require_busy(rig)
+    _work_the_lines(rig)
+
+
+def _work_the_lines(rig: PinRig) -> None:
+    """Gated lines, a search for one that is shut, and a change in the line menu."""
+    plant = rig.plant
+    plant.set_lay(_four_lines())
+    plant.hold_flow(1800)
+    rig.device.apply({"preset": 3})
+    for number in range(1, 5):
+        plant.set_gate(f"feed{number}", 0.4)
+        rig.device.write(**{f"line{number}_valve": "gated"})
+    rig.wait(2)
+    plant.set_valve("line3", 0)
+    rig.wait(4)
+    _press(rig, "preset", 1.2)
+    for button in ("page", *["preset"] * 4, "concentration", "ack"):
+        _press(rig, button)
+    rig.wait(1)
+    if "Traceback" in rig.console:
+        raise DeviceError(f"{rig.name}: the firmware has raised: {rig.console[-200:]}")

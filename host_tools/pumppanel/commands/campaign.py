@@ -50,11 +50,17 @@ def command(
             help="Your truck's settings file; its presets are left out",
         ),
     ] = None,
+    pumper: Annotated[
+        bool,
+        typer.Option("--pumper", help="Work gated lines, automatic nozzles, the water and foam"),
+    ] = False,
 ) -> None:
     """Check the safety rules on every tick, under seeded random operations and faults."""
     duration_s = quantity("--duration", duration, "time", "2 min" if endurance else "20 s", "100 h")
     if not is_simulated(on):
         raise InputError("--on: a campaign cuts the power and watches pins; use virtual or rp2040")
+    if pumper and (config or endurance):
+        raise InputError("--pumper: it brings its own truck, so takes no --config or --endurance")
     with located("--rig"):
         rig = rig and choose(rig, POLYMER_RIGS, "rig")
     target = Target(on, uf2=uf2, firmware=firmware, board=board)
@@ -71,6 +77,7 @@ def command(
             healthy=healthy,
             rig=rig,
             config=config,
+            pumper=pumper,
         )
     if as_json:
         print_json({"target": on, "firmware": firmware, "seed": seed, **_summary(outcome)})

@@ -18,6 +18,7 @@ from pumppanel.harness import scenario as scenarios
 from pumppanel.harness.operations import Shift
 from pumppanel.harness.operator import ADVICE
 from pumppanel.harness.player import Failure, Player
+from pumppanel.harness.pumper import PumperShift
 from pumppanel.harness.rules.advice import Unseen
 from pumppanel.harness.runner import FAILURES, VIRTUAL, Result, Target, playing
 from pumppanel.rigs.rig import Rig
@@ -57,6 +58,7 @@ class Outcome:
         self.dosing_ticks += rig.outputs.duty > 0
         truth, plant = rig.plant.truth, rig.plant.parameters
         sound = not (truth.charging or rig.plant.faults or rig.plant.throttle is None)
+        sound = sound and not rig.plant.cut_off
         if sound and truth.flow_lpm and min(rig.plant.valves.values(), default=1) == 1:
             self.open_ticks += 1
             self.advised_ticks += bool(ADVICE.search(rig.display[1]))
@@ -76,13 +78,15 @@ def run(
     healthy: bool = False,
     rig: str | None = None,
     config: Path | None = None,
+    pumper: bool = False,
 ) -> Outcome:
     """Stops at the first failure, and saves it in the folder `failures` as a scenario file.
 
     `config` is a truck's settings file. The campaign brings its own lays and additive.
     """
     board = description.load(target.board)
-    tables = Shift(seed, duration_s, endurance, healthy, rig, board.parts).tables()
+    shift = PumperShift if pumper else Shift
+    tables = shift(seed, duration_s, endurance, healthy, rig, board.parts).tables()
     path = failures / f"campaign-{seed}.toml"
     truck = _fit_truck(tables, config, f"campaign-{seed}.settings.toml") if config else ""
     with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,7 @@
 """A seeded shift's worth of random operations and faults, as the tables of a scenario."""
 
 import random
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from pumppanel.files import layfile
@@ -10,7 +10,6 @@ from pumppanel_sim.pins import FRAMES_PER_S
 from pumppanel_sim.plant import FAULTS
 from pumppanel_sim.wiring import PICO
 
-_LAYS = {"preconnect": (45, 700), "note959": (45, 1300), "manifold": (45, 1000)}  # L/min
 _QUIET_END_S = 8.0
 POLYMER_RIGS = ("reference", "rough")
 
@@ -21,6 +20,14 @@ class Shift:
     An `endurance` shift keeps to one boot, and leaves out what stops the totals by design.
     A `healthy` one has no fault and no wrong preset, so any alarm in it is a false one.
     """
+
+    lays: tuple[tuple[str, int, int], ...] = (
+        ("manifold", 45, 1000),
+        ("note959", 45, 1300),
+        ("preconnect", 45, 700),
+    )
+    """Each with its least and greatest flow, in L/min."""
+    operator = "obeys"
 
     def __init__(
         self,
@@ -35,7 +42,7 @@ class Shift:
         self._rng = random.Random(seed)
         self._seed, self._duration_s, self._endurance = seed, duration_s, endurance
         self._healthy = healthy
-        self._lay = self._rng.choice(sorted(_LAYS))
+        self._lay, *self._flows = self._rng.choice(self.lays)
         self._rig = {
             "base": rig or POLYMER_RIGS[seed // 2 % len(POLYMER_RIGS)],
             "hose_friction": f"{self._rng.choice([70, 130, self._rng.randint(70, 130)])} %",
@@ -57,8 +64,8 @@ class Shift:
             "duration": f"{self._duration_s:.2f} s",
             "seed": self._seed,
             "lay": self._lay,
-            "presets": [name for name in sorted(_LAYS) if name != self._lay],
-            "operator": "obeys",
+            "presets": [name for name, _, _ in Shift.lays if name != self._lay],
+            "operator": self.operator,
             "rig": self._rig,
             "additive": {"product": "peo-slurry", "concentration": "30 ppm"},
             "event": [event | {"at": f"{event['at']:.2f} s"} for event in events],
@@ -73,14 +80,21 @@ class Shift:
             ]
         return tables
 
-    def _work(self, last_s: float) -> None:
-        operations = {
+    def _operations(self) -> dict[Callable[[], None], int]:
+        """Each with its weight."""
+        return {
             **{self._flow: 4, self._throttle: 6, self._valve: 2, self._stop: 1, self._supply: 2},
             **{self._pulse: 1, self._fault: 5, self._buttons: 2, self._setting: 2},
             **{self._purge: 1, self._service: 1, self._silence: 1, self._stall: 1},
             self._wrong_preset: 1,
             self._reset: 0 if self._endurance else 2,
         }
+
+    def _sound_operations(self) -> list[Callable[[], None]]:
+        return [self._nudge, self._gate, self._pulse, self._shut, self._tend]
+
+    def _work(self, last_s: float) -> None:
+        operations = self._operations()
         self._rng.choice([self._flow, self._throttle])()
         while self._now_s < last_s:
             self._wait(*self._rng.choice([(0.1, 3), (3, 30)]))
@@ -90,7 +104,7 @@ class Shift:
                 self._resume()
 
     def _work_soundly(self, last_s: float) -> None:
-        operations = (self._nudge, self._gate, self._pulse, self._shut, self._tend)
+        operations = self._sound_operations()
         self._do(throttle=f"{self._rng.randint(50, 70)} %")
         while self._now_s < last_s:
             self._wait(20, 90)
@@ -117,7 +131,7 @@ class Shift:
         self._wait(0.4)
 
     def _flow(self) -> None:
-        low, high = _LAYS[self._lay]
+        low, high = self._flows
         self._do(flow=f"{low * (high / low) ** self._rng.random():.0f} L/min", **self._ramp())
 
     def _throttle(self) -> None:
@@ -164,7 +178,7 @@ class Shift:
 
     def _wrong_preset(self) -> None:
         """It stays while other things happen."""
-        self._do(write={"preset": self._rng.randint(2, len(_LAYS))})
+        self._do(write={"preset": self._rng.randint(2, len(self.lays))})
         self._pending_preset_s = self._now_s + self._rng.uniform(10, 60)
 
     def _stop(self) -> None:

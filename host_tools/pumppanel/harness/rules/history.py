@@ -119,6 +119,9 @@ class History:
             last.disturbed = max(last.disturbed, frame + action.ramp_frames)
         if kind in ("write", "press", "release"):
             self._note_order(set(action.value) if kind == "write" else {name}, kind == "write")
+        held = kind == "press" and name == "preset" and action.value >= SECOND
+        if held or (kind == "write" and any(each.startswith("line") for each in action.value)):
+            self.told.may_be_changed, last.preset_chosen = True, frame
         lay = self.rig.plant.lay
         gated = kind == "valve" and lay is not None and len(lay.sections) > 1
         self.same_lay &= kind != "lay"
