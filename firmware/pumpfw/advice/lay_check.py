@@ -57,6 +57,7 @@ class LayCheck:
         self.charging = Charging()
         self.too_much = Evidence(_BURST_TICKS, _CLEAR_TICKS)
         self.too_little = Evidence(_HANDLING_TICKS, _CLEAR_TICKS)
+        self.seen = WHOLE
         # Set by the lines
         self.gated = False  # a valve takes part of the loss
         self.blind = False  # by a guess, for it has no transducer; then nothing is learnt

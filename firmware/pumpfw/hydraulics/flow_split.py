@@ -15,7 +15,17 @@ numbers allow it, (part << 3) // ((whole >> 11) + 1) takes its place, and errs b
 import micropython
 from micropython import const
 
-from pumpfw.hydraulics.lay import BEHIND, CHILDREN, GATING, LEVEL, NOMINAL, PARENT, RATED, SHAPE
+from pumpfw.hydraulics.lay import (
+    AUTOMATIC,
+    BEHIND,
+    CHILDREN,
+    GATING,
+    LEVEL,
+    NOMINAL,
+    PARENT,
+    RATED,
+    SHAPE,
+)
 from pumpfw.hydraulics.logarithms import exp2, log2_column
 from pumpfw.hydraulics.losses import BIAS, LOSS, STIFFNESS
 from pumpfw.integers import fill, new_table, ratio
@@ -166,7 +176,11 @@ def _merge(table: ptr32, lay: ptr32, losses: ptr32, link: int, rating: bool) -> 
 
         if rating:
             need = table[_NEED + link]
-            if lay[int(RATED) + link]:
+            if flow and lay[int(RATED) + link] & int(AUTOMATIC):  # it needs a flow, not a pressure
+                stretch = int(ratio(lay[int(NOMINAL) + link] - flow, flow))
+                need = head + (stiffness >> 13) * stretch + ((stiffness & 8191) * stretch >> 13)
+                need = need if need > 0 else 1
+            elif lay[int(RATED) + link]:
                 need = lay[int(LEVEL) + link] + lay[int(RATED) + link]
             elif need and flow:
                 part, whole = need - table[_TAKEN + link], 2 * table[_BEYOND + link]

@@ -190,13 +190,11 @@ def _plain(
             table[_LOG_DARCY + link] = BIAS + log_darcy
             log_wall = log_darcy + terms[HEAD + link] + terms[SLENDER + link] - BIAS + log_square
         elif log_flow and terms[WANTED + link]:
-            # In its range the pressure still rises by a hair, so that a pressure has one flow.
             held = terms[LEAST + link] if log_flow < terms[LEAST + link] else log_flow
             if held > terms[MOST + link]:
                 held = terms[MOST + link]
             table[_HOLDING + link] = 1 if held == log_flow else 0
-            held -= terms[WANTED + link]
-            log_square -= 2 * held - (held >> 8)
+            log_square -= 2 * (held - terms[WANTED + link])
         log_square += terms[SQUARE + link]
         table[_LOG_PLAIN + link] = log_wall if log_wall > 0 else 0
         table[_LOG_MINOR + link] = log_square if log_flow and log_square > 0 else 0
@@ -296,7 +294,7 @@ def _total(
             loss += wall
         if link > sections:
             if table[_HOLDING + link]:
-                stiffness >>= 9
+                stiffness >>= 8  # it has none, but the solver divides by it
         elif terms[ALLOWANCE + link]:
             # It comes in over 4.4 % of the flow. Near there it is as stiff as on that ramp, so
             # that no step of the solver leaps it.

@@ -99,7 +99,7 @@ class Lines:
         told = settings[LINE_VALVE] | settings[LINE_VALVE + 4] | settings[LINE_VALVE + 8]
         if self._slice | told | settings[LINE_VALVE + 12] | self._told | self.outlets.fitted:
             return count > 0
-        doubt = self._check.state > regs.LAY_STATE_FITS or self.proposal.searching
+        doubt = self._check.state > regs.LAY_STATE_FITS or self.proposal.searching != 0
         return count > 1 and (doubt or lay.table[CHILDREN] > 1 or not inputs[regs.SOLUTIONS] & 3)
 
     def step(self, ticks: int, made_up: int) -> bool:

@@ -7,6 +7,7 @@ import math
 import random
 import re
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 from pumppanel.client import presets
 from pumppanel.harness.signals import nozzle_shares
@@ -14,8 +15,7 @@ from pumppanel_sim.hydraulics import Lay
 from pumppanel_sim.hydraulics.water import BAR, PSI
 from pumppanel_sim.plant import Plant
 
-_GATE = re.compile(r"GATE L(\d) TO +(\d+\.?\d*) (bar|psi)")
-_WIDE_OPEN = re.compile(r"OPEN L(\d) FULLY")
+_GATE = re.compile(r"OPEN L(\d) FULLY|GATE L(\d) TO +(\d+\.?\d*) (bar|psi)")
 _QUESTION = re.compile(r"LINE ([\d+]+) (OPEN|GATED|SHUT)\?")
 _READ_FRAMES = 10  # for which a line must stand still
 _GATE_FRAMES = (20, 40)
@@ -26,14 +26,15 @@ _NEAR = 0.015  # as closely as a gauge can be read
 _LEAST_OPENING, _WIDE = 0.05, 0.9
 
 
-def discharges(lay: Lay) -> list[str]:
-    """For each line, in the board's order, the section at the pump that feeds it."""
-    found = []
+@lru_cache(maxsize=16)
+def discharges(lay: Lay) -> dict[str, str]:
+    """For each nozzle's section, in the board's order, the one at the pump that feeds it."""
+    found = {}
     for name in presets.nozzle_names(lay):
         section = lay.section(name)
         while section.parent is not None:
             section = lay.section(section.parent)
-        found.append(section.name)
+        found[name] = section.name
     return found
 
 
@@ -54,11 +55,12 @@ class Linework:
         if not plant.lay:
             return False
         if self._still == _READ_FRAMES and (gate := _GATE.match(rows[1])):
-            for name in discharges(plant.lay)[int(gate[1]) - 1 : int(gate[1])]:
-                self._targets_kpa[name] = float(gate[2]) * (BAR if gate[3] == "bar" else PSI) / 1000
-        if self._still == _READ_FRAMES and (gate := _WIDE_OPEN.match(rows[1])):
-            for name in discharges(plant.lay)[int(gate[1]) - 1 : int(gate[1])]:
-                self._targets_kpa[name] = math.inf
+            kpa = (
+                float(gate[3]) * (BAR if gate[4] == "bar" else PSI) / 1000 if gate[3] else math.inf
+            )
+            line = int(gate[1] or gate[2])
+            for name in list(discharges(plant.lay).values())[line - 1 : line]:
+                self._targets_kpa[name] = kpa
         self._gate_wait -= 1
         if self._targets_kpa and self._gate_wait <= 0:
             self._gate_wait = self._rng.randint(*_GATE_FRAMES)
@@ -86,7 +88,7 @@ class Linework:
     @staticmethod
     def _flowing(plant: Plant) -> set[str]:
         assert plant.lay
-        lines = zip(presets.nozzle_names(plant.lay), discharges(plant.lay), strict=True)
+        lines = discharges(plant.lay).items()
         shares = nozzle_shares(plant)
         return {discharge for name, discharge in lines if shares.get(name)}
 
@@ -104,7 +106,7 @@ class Linework:
         shares = nozzle_shares(plant)
         states = [
             "SHUT" if name not in shares else "GATED" if plant.gates.get(at, 1) < 0.8 else "OPEN"
-            for name, at in zip(presets.nozzle_names(lay), discharges(lay), strict=True)
+            for name, at in discharges(lay).items()
         ]
         right = {"OPEN", "GATED"} if question[2] == "OPEN" else {question[2]}
         asked = [int(number) - 1 for number in question[1].split("+")]

@@ -54,7 +54,7 @@ class Told:
     def lay(self, preset: Lay, pump_kpa: float) -> Lay:
         """The preset as the panel has it: nozzles shut, and each valve's drop as an allowance."""
         sections = {section.name: section for section in preset.sections}
-        lines = list(zip(_LINES, presets.nozzle_names(preset), discharges(preset), strict=False))
+        lines = [(line, *names) for line, names in enumerate(discharges(preset).items(), 1)]
         states = {line: self._values.get(f"line{line}_state") for line, _, _ in lines}
         for line, name, discharge in lines:
             held_kpa = self._values.get(f"line{line}_pressure")
