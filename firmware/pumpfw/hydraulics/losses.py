@@ -296,13 +296,13 @@ def _total(
             if table[_HOLDING + link]:
                 stiffness >>= 8  # it has none, but the solver divides by it
         elif terms[ALLOWANCE + link]:
-            # It comes in over 4.4 % of the flow. Near there it is as stiff as on that ramp, so
+            # It comes in over 2.2 % of the flow. Near there it is as stiff as on that ramp, so
             # that no step of the solver leaps it.
-            moved = (log_flows[link] - terms[ABOVE + link]) >> 2
+            moved = (log_flows[link] - terms[ABOVE + link]) >> 1
             if moved > 0:
                 loss += terms[ALLOWANCE + link] * (moved if moved < 1024 else 1024)
-            if -1024 < moved < 2048:
-                stiffness += terms[ALLOWANCE + link] * 12_288
+            if -3072 < moved < 4096:
+                stiffness += terms[ALLOWANCE + link] * 24_576
                 stiffness = stiffness if stiffness < _CEILING else _CEILING
         if loss >= _CEILING:
             loss = stiffness = _CEILING

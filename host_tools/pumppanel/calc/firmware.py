@@ -99,7 +99,7 @@ class Calculator:
         """As `solve_flow`. Every flow, pressure and friction loss is the board's."""
         lay = presets.board_lay(lay)
         values = self.readings(lay, flow_m3s)
-        if "lay" in str(values["saturated"]):
+        if "lay" in str(values["saturated"]) or values["pump_implied"] is None:
             raise InputError("this flow takes the lay past the board's range of 3,276 kPa")
 
         def number(name: str, unit: float = 1000) -> float:

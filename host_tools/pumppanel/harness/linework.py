@@ -87,10 +87,10 @@ class Linework:
 
     @staticmethod
     def _flowing(plant: Plant) -> set[str]:
+        """A gauge says nothing of the gate while the crew has the nozzle part shut."""
         assert plant.lay
         lines = discharges(plant.lay).items()
-        shares = nozzle_shares(plant)
-        return {discharge for name, discharge in lines if shares.get(name)}
+        return {discharge for name, discharge in lines if plant.valves.get(name, 1.0) == 1}
 
     def _answer(self, plant: Plant, lay: Lay) -> bool:
         if self._holding:

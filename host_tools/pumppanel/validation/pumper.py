@@ -52,7 +52,16 @@ def _nozzles() -> list[Check]:
     settings = tuple(gpm * GPM for gpm in (95, 125, 150, 200))
     selectable = Nozzle.by_rating(125 * GPM, 100 * PSI, "selectable", settings_m3s=settings)
     gun = _hose("gun", 200, 3, parallel=2, appliance_pa=25 * PSI, nozzle=parts.tip(2 * INCH))
+    automatic = Lay((_hose("hose", 200, 1.75, nozzle=_AUTOMATIC),))
     return [
+        *(
+            _problem(
+                f"Automatic of 70 to 200 gpm, at {gpm}",
+                100 * (gpm / held) ** 2 + _loss(15.5, gpm, 200),
+                pump_pa(automatic, gpm * GPM),
+            )
+            for gpm, held in ((50, 70), (98, 98), (220, 200))
+        ),
         _problem(
             "Selectable set to 125 gpm",
             100 + _loss(15.5, 125, 200),
@@ -99,9 +108,6 @@ def problems() -> Group:
     text = (
         "The printed column is worked by hand, with the fire service's friction coefficients and "
         "0.434 psi for each foot of rise. *Two discharges* is the example lay `two-lines`. The "
-        "*gated wye* has 300 ft of 3 in hose, then an automatic nozzle 30 ft up and a 2½ in line. "
-        "An automatic appears only at the flow wanted. At other flows the firmware lets its "
-        "pressure drift by about 0.5 % for each doubling, so that each pressure has one flow. That "
-        "can pass this page's limit, so the tests check it against 1.5 % of the figure by hand."
+        "*gated wye* has 300 ft of 3 in hose, then an automatic nozzle 30 ft up and a 2½ in line."
     )
     return Group("Pump operators' problems", text, [*_gating(), *_nozzles(), *_supply_lines()])

@@ -68,7 +68,8 @@ class _Fram:
     """An MB85RC256V: two bytes of address, then data, each byte kept as it arrives."""
 
     def __init__(self, path: str) -> None:
-        self._file: Any = open(path, "r+b")  # noqa: SIM115 (open until the power goes)
+        # Unbuffered, since MicroPython's `flush` waits for the disk.
+        self._file: Any = open(path, "r+b", 0)  # noqa: SIM115 (open until the power goes)
         self._byte = bytearray(1)
         self.reset()
 
@@ -82,7 +83,6 @@ class _Fram:
             self._byte[0] = byte
             self._advance()
             self._file.write(self._byte)
-            self._file.flush()
 
     def give(self, index: int) -> int:
         self._advance()
