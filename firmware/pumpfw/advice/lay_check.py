@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 WHOLE = const(16_384)
 
 _TRIFLE = const(246)  # 1.5 %
+_GUESSED = const(1475)  # 9 %
 _TENTH_MORE = const(931)  # 1,024/1.1
 _TENTH_LESS = const(1138)  # 1,024/0.9
 _GAUGE_ERROR = const(200)
@@ -60,7 +61,7 @@ class LayCheck:
         self.seen = WHOLE
         # Set by the lines
         self.gated = False  # a valve takes part of the loss
-        self.blind = False  # by a guess, for it has no transducer; then nothing is learnt
+        self.blind = False  # a line with no transducer is gated, or is being asked to be
         self.may_open = False  # too much flow may be a line that nobody has told of yet
         self.starved = False  # a transducer shows that a valve needs opening
         # Of the last solution
@@ -91,12 +92,12 @@ class LayCheck:
         """Other hose is at work. What was learnt stands as a first guess."""
         seen = self.seen
         self.relearn()
-        self.seen = seen
+        self.seen, self._first_guess = seen, abs(seen - WHOLE)
 
     def relearn(self) -> None:
         self.seen = self._lately = WHOLE  # and the least that it has been of late, up to WHOLE
         self.known = self._provisional = False
-        self._learnt_ticks = 0
+        self._learnt_ticks = self._first_guess = 0
 
     @micropython.viper
     def judge(self, level: int, loss: int, friction: int, saved: int, polymer: bool) -> int:
@@ -123,6 +124,9 @@ class LayCheck:
             least = bottom if bottom > least else least
         elif self.too_little.active:  # a restriction does not become hose as polymer arrives
             most -= saved * 21 >> 4
+        if self.blind and not self.gated:  # the likeliest cause of a greater loss is the gate
+            top = loss + (loss >> 2)
+            most = top if top < most else most
         state = int(self.state)
         slack = _GAUGE_ERROR + noise
         if state == int(LAY_STATE_TOO_MUCH_FLOW) or state == int(LAY_STATE_TOO_LITTLE_FLOW):
@@ -224,7 +228,7 @@ class LayCheck:
     def learn(self, ticks: int, telling: bool, polymer: bool) -> None:
         """Move `seen` toward what a fitting flow shows. Only a `telling` flow makes it known."""
         level, loss = self._level, self._loss
-        if loss < _LEAST_LOSS or self.blind or (self.known and not telling):
+        if loss < _LEAST_LOSS or (self.known and not telling):
             return
         seen = self.seen
         lowest, highest = self.recent.lowest - level, self.recent.highest - level
@@ -237,7 +241,11 @@ class LayCheck:
         noise = self.noise
         span = _LEARNING_TICKS + ticks + (noise << 9) // loss  # a rough reading takes longer
         step = ratio(nearest - expected, loss)
-        if self.known:
+        if self.blind:  # a gate that is a little off passes for hose, so little is learnt, slowly
+            step = max(-ticks, min(step * ticks // (4 * span), ticks))
+            if abs(seen + step - WHOLE) > max(_GUESSED, self._first_guess):
+                return
+        elif self.known:
             step = step * ticks // (span << self.gated)  # so that no gate is chased
             limit = ticks * (_POLYMER_DRIFT if polymer else _PLAIN_DRIFT) << self._provisional
             step = limit if step > limit else -limit if step < -limit else step

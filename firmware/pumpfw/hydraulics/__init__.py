@@ -178,6 +178,7 @@ class Hydraulics:
         self.check.restart()
         self.credit.forget()
         self.lines.forget()
+        self._inputs[regs.JOB] &= ~regs.JOB_ADJUSTED
         self._stage = Hydraulics._load
 
     def _load(self) -> None:

@@ -76,11 +76,11 @@ class Report:
         inputs[LINE_SHARE + 8] = inputs[LINE_SHARE + 12] = UNAVAILABLE
         fill(inputs, SECTION_FLOW, _BRANCH_WORDS, UNAVAILABLE)
 
-    def publish(self, shortfall: int, working: bool) -> int:
+    def publish(self, shortfall: int, scale: int, working: bool) -> int:
         """Write the lay's results, with this much taken off every pressure, in 0.1 kPa.
 
-        No drag reduction is shown unless the additive is `working`.
-        Returns whether a value was held at the end of its register's range.
+        The nozzles' are first multiplied by `scale`/1,024. No drag reduction is shown unless the
+        additive is `working`. Returns whether a value was held at the end of its register's range.
         """
         inputs, lay, network = self._inputs, self._lay, self._network
         treated = self._weigh(network, self._losses, lay.table, self._hose, lay.sections)
@@ -100,7 +100,7 @@ class Report:
             for section in range(lay.sections):
                 inputs[regs.SECTION_REDUCTION + 5 * section] = 0
         return saturated | _nozzles(
-            inputs, network, self._shape, lay.sections, lay.links, shortfall
+            inputs, network, self._shape, lay.sections, lay.links, shortfall, scale
         )
 
     @micropython.viper
@@ -156,7 +156,7 @@ def _sections(
 
 @micropython.viper
 def _nozzles(
-    inputs: ptr32, network: ptr32, lay: ptr32, sections: int, links: int, less: int
+    inputs: ptr32, network: ptr32, lay: ptr32, sections: int, links: int, less: int, scale: int
 ) -> int:
     saturated = 0
     lowest = weakest = least_share = int(UNAVAILABLE)
@@ -164,7 +164,7 @@ def _nozzles(
     for link in range(sections + 1, links + 1):
         flow = network[int(FLOW) + link]
         pressure = network[int(HEAD) + lay[int(PARENT) + link]] - lay[int(LEVEL) + link]
-        pressure = ((pressure + _HALF) >> 10) - less
+        pressure = ((pressure + _HALF >> 10) * scale >> 10) - less
         if pressure < 0 or not flow:
             pressure = 0
         elif pressure > _MOST_SIGNED:

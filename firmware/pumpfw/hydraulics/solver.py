@@ -92,9 +92,16 @@ class Solver:
         else:  # the first flow after a step has a single period's jitter, so a rise waits a round
             rise = inputs[PUMP_IMPLIED] - before
             shortfall = rise if real and rise > 0 and before != UNAVAILABLE else 0
+        scale = 1024
+        if check.gated:  # a gated line feels only its share of a change at the pump
+            scale, shortfall = 1024 - (min(shortfall, max(loss, 0)) << 10) // (max(loss, 0) + 1), 0
         flags = 0 if self._settled else SATURATED_UNSETTLED
         shown = not self._credit.no_effect.active
-        if report.publish(shortfall, shown) or self.live.saturated or abs(implied) > MOST_PRESSURE:
+        if (
+            report.publish(shortfall, scale, shown)
+            or self.live.saturated
+            or abs(implied) > MOST_PRESSURE
+        ):
             flags = SATURATED_LAY
         if not self._flow_known:
             report.blank()
@@ -129,8 +136,9 @@ class Solver:
         """Whether the additive gives what it is credited with, by the loss that has been learnt."""
         check, credit, report = self._check, self._credit, self.report
         credit.weigh_gain(ticks)
-        if self._fits:
-            excess = check.excess(self._loss)
+        # A gate that is being moved, or is only guessed, would pass for polymer that fails.
+        if self._fits and not (check.blind or self._inputs[regs.GATE_LINE]):
+            excess = check.excess(self._loss) >> check.gated
             credit.weigh_effect(excess, report.plain, report.saved, check.noise, ticks)
 
     def solve_needed(self) -> bool:

@@ -83,10 +83,9 @@ class Lines:
             inputs[at] = regs.LINE_STATE_NONE
         solver.live.valves = solver.needed.valves = 0
         check.gated = check.blind = check.may_open = check.starved = False
-        self._slice = self._shut = self._guessed = self._held = self._told = self._to_move = inputs[
-            regs.GATE_LINE
-        ] = 0
-        self._fresh, self._all_shut = True, False
+        self._slice = self._shut = self._guessed = self._held = self._told = self._to_move = 0
+        inputs[regs.GATE_LINE] = 0
+        self._fresh = True
         self.outlets.forget()
         self.proposal.forget()
 
@@ -138,8 +137,7 @@ class Lines:
             state = inputs[LINE_STATE + 4 * line] = self._settings[LINE_VALVE + 4 * line]
             self._told |= state
             shut |= (state == LINE_VALVE_SHUT) << line
-        self._all_shut = shut == (1 << count) - 1
-        if self._all_shut:
+        if shut == (1 << count) - 1:
             shut = 0
         solver.live.arrange(shut)
         solver.needed.arrange(shut)
@@ -150,9 +148,7 @@ class Lines:
         if self._fresh:
             solver.live.forget()
             solver.needed.forget()
-            inputs[regs.JOB] = inputs[regs.JOB] & ~regs.JOB_ADJUSTED | (
-                regs.JOB_ADJUSTED if lay.adjusted else 0
-            )
+            inputs[regs.JOB] |= regs.JOB_ADJUSTED * lay.adjusted
         elif shut != self._shut:
             self._check.lines_changed()
         self._shut, self._fresh = shut, False
@@ -169,28 +165,33 @@ class Lines:
         heads, check = self._heads, self._check
         table, opening = lay.table, self._solver.needed.opening
         guessed = held = 0  # by link
-        check.gated = False
+        check.gated = check.blind = False
         for line in range(lay.links - lay.sections):
             valve, at = table[VALVE + lay.sections + 1 + line], 4 * line
             head, gate = heads[_AT_START + valve], UNAVAILABLE
             if head and not self._shut >> line & 1:
                 gate = (head - table[LEVEL + table[PARENT + valve]] + 512) >> 10
                 gate = max(signed(gate + check.excess((head - opening) >> 10)), 0)
-                gated = self._settings[LINE_VALVE + at] == LINE_VALVE_GATED
-                check.gated |= gated
+                told = self._settings[LINE_VALVE + at]
+                check.gated |= told != 0  # or all are shut
                 if self.outlets.measured >> line & 1:
                     # The open valve's own loss is needed too, but not that of gating.
                     head += min(self.outlets.drop(line) << 10, gate << 7)
                     heads[_AT_END] = max(heads[_AT_END], head)
                     held |= 1 << valve
                     gate += gate >> 6  # it leans high, as ON TARGET does
-                elif gated:
+                elif told == LINE_VALVE_GATED:
                     guessed |= 1 << valve
+                elif table[CHILDREN] > 1 and self._can_spare(gate):
+                    check.blind = True
             inputs[LINE_GATE + at] = gate
         if guessed != self._guessed:
             check.lines_changed()
         self._guessed, self._held = guessed, held | guessed
-        check.blind = guessed != 0 or self._all_shut
+        check.blind |= guessed != 0
+
+    def _can_spare(self, gate: int) -> bool:
+        return gate + (gate >> 3) < self._inputs[regs.PUMP_NEEDED]
 
     def _set_valves(self, real: bool) -> None:
         inputs, lay, heads = self._inputs, self._lay, self._heads
@@ -214,15 +215,14 @@ class Lines:
                 left = max(inputs[DISCHARGE] - drop - (lift >> 10), drop >> 8)
                 gating = per_square + log2(loss - table[LEVEL + link]) + log2(drop) - log2(left)
             elif real and not node and inputs[LINE_GATE + 4 * line] >= 0:
-                gating = per_square + log2(
-                    max(inputs[DISCHARGE] - inputs[LINE_GATE + 4 * line], 0) << 10
-                )
+                drop = max(inputs[DISCHARGE] - inputs[LINE_GATE + 4 * line], 0)
+                gating = per_square + log2(drop << 10) + (14 << 16) - log2(self._check.seen + 1)
             live.shape[GATING + valve] = gating
 
     def _choose_gate(self) -> None:
         """Take the lines in turn whose valves need moving, or may. Only the pump's own count."""
         inputs, lay, check = self._inputs, self._lay, self._check
-        count, needed = lay.links - lay.sections, inputs[regs.PUMP_NEEDED]
+        count = lay.links - lay.sections
         if count == 1 and not (check.gated or self.outlets.measured):
             inputs[LINE_GATE] = UNAVAILABLE
         asked, to_move, starved = self._to_move, 0, False
@@ -232,7 +232,7 @@ class Lines:
             gate, pressure = inputs[LINE_GATE + 4 * line], inputs[LINE_PRESSURE + 4 * line]
             if gate == UNAVAILABLE:
                 continue
-            spare = gate + (gate >> 3) < needed
+            spare = self._can_spare(gate)
             if pressure == UNAVAILABLE:
                 to_move |= (spare and lay.table[CHILDREN] > 1) << line
                 continue

@@ -63,25 +63,30 @@ class Outlets:
         self._readings = new_table(4)
         self._table = new_table(_STILL + 4)
         self.failed = Evidence(100, 50)
-        self.fitted = self._turn = 0
+        self.fitted = 0
         self.forget()
 
     def forget(self) -> None:
         fill(self._table, 0, _STILL + 4, 0)
+        for line in range(4):
+            self._inputs[LINE_PRESSURE + 4 * line] = UNAVAILABLE
+        self.failed.reset()
         self.measured = self.passing = self._inputs[SUSPECT_LINE] = 0
         self._way = self._most = self._naming_ticks = 0
 
     def configure(self) -> None:
         """Follow the settings."""
-        fitted = 0
+        settings, fitted = self._settings, 0
         for outlet in range(4):
-            if self._settings[regs.OUTLET_SIGNAL + 3 * outlet] != regs.OUTLET_SIGNAL_NONE:
+            at = regs.OUTLET_SIGNAL + 3 * outlet
+            if settings[at] != regs.OUTLET_SIGNAL_NONE:
                 fitted |= 1 << outlet
+                most, zero = settings[at + 1], settings[at + 2]
+                self._transducers[outlet].configure(settings[at], 0, most, zero, 10_000)
         if fitted != self.fitted:
-            self.fitted, self._turn = fitted, 0
+            self.fitted = fitted
             fill(self._readings, 0, 4, UNAVAILABLE)
-            self.failed.reset()
-            self.read(0, False)
+            self.forget()
 
     def sense(self) -> None:
         """In every tick, while any is `fitted`. Each has the same filter as the pump's."""
@@ -95,13 +100,7 @@ class Outlets:
         return max(self._table[_LOSS + line], 0) * max(self._inputs[DISCHARGE], 0) >> 14
 
     def read(self, ticks: int, real: bool) -> None:
-        inputs, settings = self._inputs, self._settings
-        lay, table = self._lay, self._table
-        at = regs.OUTLET_SIGNAL + 3 * self._turn  # there is time for one of them in a round
-        self._transducers[self._turn].configure(
-            settings[at], 0, settings[at + 1], settings[at + 2], 10_000
-        )
-        self._turn = (self._turn + 1) & 3
+        inputs, lay, table = self._inputs, self._lay, self._table
         discharge, before = inputs[DISCHARGE], self.measured
         measured = passing = 0
         failed = False

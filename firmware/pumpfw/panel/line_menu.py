@@ -37,7 +37,7 @@ class LineMenu:
         """Says whether there is a line to show."""
         count = self._lay.links - self._lay.sections
         self._item, self._line = _VALVE if count > 1 else _LENGTHS, 0
-        if count:
+        if count > 0:
             self._show()
         return count > 0
 

@@ -55,7 +55,11 @@ class PumperShift(Shift):
         return super()._operations() | own | {self._change_over: 2, self._draw_off: 1}
 
     def _sound_operations(self) -> list[Callable[[], None]]:
-        return [self._work_a_line, self._work_a_line, self._pulse, self._shut, self._draw_off]
+        return [self._work_a_line, self._work_a_line, self._shut, self._draw_off]
+
+    def _ramp(self) -> dict[str, str]:
+        """To slam this much water is no sound work: its hammer passes the transducer's range."""
+        return {"over": f"{self._rng.uniform(1.5, 4):.1f} s"} if self._healthy else super()._ramp()
 
     def _work_a_line(self) -> None:
         """Its nozzle, or its discharge, is shut for a while."""

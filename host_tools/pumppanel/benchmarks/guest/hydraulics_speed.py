@@ -67,7 +67,7 @@ def fixed() -> dict:
         live.forget()
         live.table[FLOW] = inputs[regs.FLOW] << 10
         iterations = settle(live)
-        report.publish(0, True)
+        report.publish(0, 1024, True)
         needed.forget()
         return iterations + settle(needed)
 
