@@ -37,7 +37,7 @@ for line in sys.stdin:
     for address, value in inputs:
         registers.inputs[address] = value
     run(hydraulics, ticks)
-    print(json.dumps([list(registers.inputs[:192]), hydraulics.alarms]))
+    print(json.dumps([list(registers.inputs), hydraulics.alarms]))
 """
 
 

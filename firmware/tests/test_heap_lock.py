@@ -72,6 +72,7 @@ def test_a_whole_job_allocates_nothing(tmp_path):
             device.write_words(4, [99])
         rig.wire.send(bytes(range(200)))
 
+        device.write(line1_valve="gated", line2_valve="shut", line3_lengths=20, line4_floors=40)
         for flow_lpm, pressure_kpa in ((45, 300), (2000, 1500), (6000, 2500), (400, 700)):
             plant.hold_flow(flow_lpm)
             plant.change(pressure_kpa=pressure_kpa)

@@ -52,8 +52,10 @@ def test_bad_input_is_refused_before_any_measuring(capsys, arguments, message):
 
 def test_the_load_is_real_and_an_idle_panel_is_not_measured():
     with loaded_rig(open_board("virtual")) as rig:
-        busy_spell(rig)
         assert None not in rig.device.read("section8_flow", "nozzle4_flow").values()
+        busy_spell(rig)
+        told = rig.device.read("line1_state", "line4_state", "line1_lengths")
+        assert list(told.values()) == ["open", "gated", 1]
         rig.device.write(dosing="off")
         rig.wait(0.1)
         with pytest.raises(DeviceError, match="not dosing"):
