@@ -158,7 +158,7 @@ class Advice:
         if error < -percent - extra:
             # Near its rating, a closing nozzle is overpressed before the flow stops fitting.
             # A spike can look like either doubt, so neither ends ON TARGET.
-            near = flow > flow_needed * 5 >> 3
+            near = flow > flow_needed - (flow_needed >> 2)
             doubt = not extra and (self._check.collapsed or (near and self._check.recent.closing))
             return ADVICE_RAISE if flow < flow_needed + leeway and not doubt else ADVICE_NONE
         if error > 2 * percent + (percent >> 1) + extra:

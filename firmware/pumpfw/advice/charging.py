@@ -21,7 +21,8 @@ class Charging:
         self.maybe = True
         self.surely = False
         self.due = False  # the meter has counted the hose's volume, but it may err
-        self._empty_ticks = self._water_ml = self._most_flow = 0
+        self.empty_ticks = 0  # for which it has looked empty; negative, full
+        self._water_ml = self._most_flow = 0
         self.overdue_ticks = 0  # since the volume went in
         self._full_l = self._their_flow = 0  # of lines that were at work before another opened
 
@@ -54,8 +55,8 @@ class Charging:
 
     def weigh(self, looks_empty: bool, looks_full: bool, ticks: int) -> None:
         if looks_empty:
-            self._empty_ticks = min(max(self._empty_ticks, 0) + ticks, _FIRST_FLOW_TICKS)
-            self.surely = self.surely or self._empty_ticks == _FIRST_FLOW_TICKS
+            self.empty_ticks = min(max(self.empty_ticks, 0) + ticks, _FIRST_FLOW_TICKS)
+            self.surely = self.surely or self.empty_ticks == _FIRST_FLOW_TICKS
         elif looks_full and not self.surely:
-            self._empty_ticks -= ticks
-            self.maybe = self._empty_ticks > -_FIRST_FLOW_TICKS
+            self.empty_ticks -= ticks
+            self.maybe = self.empty_ticks > -_FIRST_FLOW_TICKS

@@ -127,6 +127,9 @@ class LayCheck:
         if self.blind and not self.gated:  # the likeliest cause of a greater loss is the gate
             top = loss + (loss >> 2)
             most = top if top < most else most
+        if self.blind and not self._provisional:  # its loss is never known closely, but roughly
+            bottom = (loss >> 4) * (int(self.seen) >> 2) >> 10
+            least = 3 * bottom if 3 * bottom > least else least
         state = int(self.state)
         slack = _GAUGE_ERROR + noise
         if state == int(LAY_STATE_TOO_MUCH_FLOW) or state == int(LAY_STATE_TOO_LITTLE_FLOW):
@@ -163,8 +166,12 @@ class LayCheck:
 
     def front_unknown(self) -> bool:
         """Whether the water may not have reached the nozzles."""
-        judged = self.state != LAY_STATE_UNCHECKED
-        return self.charging.surely or (judged and self.charging.maybe and not self._looks_full())
+        charging = self.charging
+        if charging.surely or not charging.maybe:
+            return charging.surely
+        if self.state == LAY_STATE_UNCHECKED:  # a failed gauge does not fill the hose
+            return charging.empty_ticks > 0 and self._inputs[regs.FLOW] > 0
+        return not self._looks_full()
 
     def _maybe_filling(self) -> bool:
         charging = self.charging

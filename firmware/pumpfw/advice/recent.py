@@ -61,4 +61,5 @@ class Recent:
             self._later_flow = flow
         fall = self._earlier_flow - flow - flow * inputs[FLOW_SCATTER] // 500
         self.steady = window_ms >= _STEADY_MS and fall <= flow * _LEAST_FALL // 1000
-        self.closing = fall > flow >> 8 and change > 0 and pressure - lowest > _LEAST_RISE
+        # Pulsation can hide a slow rise from any one sample, so a plain fall needs none.
+        self.closing = fall > flow >> (8 if pressure - lowest > _LEAST_RISE else 6)

@@ -88,7 +88,10 @@ class Solver:
         before, inputs[PUMP_IMPLIED] = inputs[PUMP_IMPLIED], signed(implied)
         loss = self._loss = (head - self.live.opening) >> 10
         if real and discharge != UNAVAILABLE:
-            shortfall = max(implied + check.excess(loss) - discharge, 0)
+            excess, share = check.excess(loss), inputs[regs.FLOW_SHARE]
+            if excess < 0 <= share < 1000:  # smooth hose saves less as an automatic closes
+                excess = excess * share // 1000
+            shortfall = max(implied + excess - discharge, 0)
         else:  # the first flow after a step has a single period's jitter, so a rise waits a round
             rise = inputs[PUMP_IMPLIED] - before
             shortfall = rise if real and rise > 0 and before != UNAVAILABLE else 0

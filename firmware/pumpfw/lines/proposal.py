@@ -32,11 +32,12 @@ if TYPE_CHECKING:
 
 _ITERATIONS = const(4)
 _READ_TICKS = const(70)  # ACK is held for a second, and the display lags
+_TURN_TICKS = const(300)
 # Errors of the loss, in 1/16,384.
 _LIKELY = const(3600)
 _LEAK = const(1200)  # under the trial's: more flows than it allows, as through a kink
 _PER_LINE = const(400)  # so that the simpler of two explanations wins
-_NO_FIT = const(1 << 20)
+_NO_FIT = const(1 << 16)
 
 
 class Proposal:
@@ -68,7 +69,7 @@ class Proposal:
     def forget(self) -> None:
         self._inputs[PROPOSAL] = PROPOSAL_NONE
         self.searching = self._trial = self._best = self._ticks = self._inputs[PROPOSED_LINES] = 0
-        self._error = _NO_FIT
+        self._error = 2 * _NO_FIT
 
     def confirm(self) -> None:
         """The operator's word, which counts only for a question that has stood long enough."""
@@ -85,7 +86,7 @@ class Proposal:
                 self.forget()
                 self.searching = way
             self._ticks = (
-                min(self._ticks + ticks, _READ_TICKS) if self._inputs[PROPOSED_LINES] else 0
+                min(self._ticks + ticks, _TURN_TICKS) if self._inputs[PROPOSED_LINES] else 0
             )
             self._iterations = 0
             return not way or self._lay.links - self._lay.sections < 2
@@ -154,7 +155,12 @@ class Proposal:
         loss = network.table[HEAD] - network.opening >> 10
         found = self._pressure - (network.opening - self._lay.table[LEVEL] >> 10)
         excess = ratio(found - loss - self._check.excess(loss), loss + 1)
-        error = abs(excess) + (_PER_LINE if lines & lines - 1 else 0)
+        error = abs(excess)
+        if error >= _LIKELY:
+            error += _NO_FIT
+        elif self._trial == self._inputs[PROPOSAL] << 4 | self._inputs[PROPOSED_LINES]:
+            error = 0 if self._ticks < _TURN_TICKS else 2 * _LIKELY  # then another has a turn
+        error += _PER_LINE if lines & lines - 1 else 0
         if error < self._error:
             self._best, self._error, self._leaks = self._trial, error, excess < -_LEAK
 
@@ -162,11 +168,11 @@ class Proposal:
         inputs, check, outlets = self._inputs, self._check, self._outlets
         state, lines, error = self._best >> 4, self._best & 15, self._error
         self._trial = self._best = 0
-        self._error = _NO_FIT
+        self._error = 2 * _NO_FIT
         # A line that has just been opened takes more than any trial, until it is full.
         filling = lines & shut and not check.too_much.active
         still = outlets.measured & ~(shut | outlets.passing)
-        if not (filling or (error < _LIKELY and check.recent.steady)):
+        if not (filling or (error < _NO_FIT and check.recent.steady)):
             if check.recent.steady:
                 inputs[PROPOSAL], inputs[PROPOSED_LINES] = PROPOSAL_NONE, 0
         elif state == LINE_VALVE_SHUT and lines == still and not self._leaks:
