@@ -228,9 +228,10 @@ class Lines:
         asked, to_move, starved = self._to_move, 0, False
         # A line that has burst, or is filling, reads low too, and must not be opened further.
         fits = check.state == regs.LAY_STATE_FITS and not (check.filling() or check.too_much.active)
-        for line in range(count if fits else 0):
+        too_far = self._guessed and check.throttled()  # a guessed gate may be the cause
+        for line in range(count if fits or too_far else 0):
             gate, pressure = inputs[LINE_GATE + 4 * line], inputs[LINE_PRESSURE + 4 * line]
-            if gate == UNAVAILABLE:
+            if gate == UNAVAILABLE or not (fits or pressure == UNAVAILABLE):
                 continue
             spare = self._can_spare(gate)
             if pressure == UNAVAILABLE:

@@ -125,6 +125,8 @@ class Proposal:
             lines = lines - able & able  # the next of its subsets, and 0 after the last
             if not lines:
                 state += 1
+            elif lines & shut and lines & gated:
+                continue  # two things at once are too unlikely
             elif state != LINE_VALVE_SHUT or lines != flowing:
                 self._trial = state << 4 | lines
                 return True
