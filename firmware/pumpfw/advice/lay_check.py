@@ -125,7 +125,8 @@ class LayCheck:
         elif self.too_little.active:  # a restriction does not become hose as polymer arrives
             most -= saved * 21 >> 4
         if self.blind and not self.gated:  # the likeliest cause of a greater loss is the gate
-            top = loss + (loss >> 2)
+            asking = int(self.state) == int(LAY_STATE_TOO_LITTLE_FLOW)  # so the question stands
+            top = loss + (loss >> (5 if asking else 2))
             most = top if top < most else most
         if self.blind and not self._provisional:  # its loss is never known closely, but roughly
             bottom = (loss >> 4) * (int(self.seen) >> 2) >> 10
