@@ -208,3 +208,9 @@ def test_a_short_campaign(options, tmp_path, capsys):
     assert (code, report["failures"], report["ticks"]) == (0, [], 7500)
     assert report["dosing_ticks"] > 1000
     assert bool(report["totals"]) == ("--endurance" in options)
+
+
+def test_the_whole_job_is_played_by_its_name(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", "whole-job"]) == 0
+    assert "true big.share is 100 % ± 10 %" in capsys.readouterr().out

@@ -1,6 +1,5 @@
 """`pumppanel dashboard`: gauges, trends and the panel in a browser."""
 
-import os
 import threading
 import webbrowser
 from collections.abc import Callable
@@ -19,12 +18,6 @@ from pumppanel.rigs.targets import connect, is_simulated
 from pumppanel.terminal.interrupts import stop_requests
 from pumppanel.terminal.options import Baud, Board, On, Parity, Uf2, Unit
 from pumppanel.terminal.output import say
-
-
-def _scenario(path: Path) -> scenario.Scenario:
-    """A file; or the shipped scenario of that bare name, when there is no such file here."""
-    shipped = {each.stem: each for each in (layfile.EXAMPLES / "scenarios").glob("*.toml")}
-    return scenario.load(path if os.path.isfile(path) else shipped.get(str(path), path))
 
 
 def _report(verdict: str, failures: list[str]) -> None:
@@ -58,7 +51,7 @@ def command(
         raise InputError("--lay is for the virtual rig; a board uses the presets that it holds")
     if play and (lay or not is_simulated(on)):
         raise InputError("--play takes its lay from the scenario, and runs on a simulated board")
-    chosen = play and _scenario(play)
+    chosen = play and scenario.find(play)
     file = layfile.load(lay or layfile.EXAMPLES / "manifold.toml")
 
     from pumppanel.dashboard import playing, server, station, training  # NiceGUI is slow to load

@@ -11,7 +11,7 @@ from pumppanel.files import textfile
 from pumppanel.files.units import System, from_si
 from pumppanel.harness import runner
 from pumppanel.harness.runner import FAILURES, Result, Target
-from pumppanel.harness.scenario import Scenario, load
+from pumppanel.harness.scenario import Scenario, find
 from pumppanel.terminal import progress
 from pumppanel.terminal.options import (
     Baud,
@@ -29,7 +29,9 @@ from pumppanel_sim.pins import FRAMES_PER_S
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file")],
+    file: Annotated[
+        Path, typer.Argument(metavar="SCENARIO", help="A file, or an example (whole-job)")
+    ],
     on: On = "virtual",
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write a row for every tick")
@@ -47,7 +49,7 @@ def command(
     units: UnitsOption = None,
 ) -> None:
     """Play a scenario in closed loop, and check its expectations and the safety rules."""
-    scenario = load(file)
+    scenario = find(file)
     scenario = replace(scenario, system=units or scenario.system)
     target = Target(on, unit, baud, parity, uf2, firmware, board)
     target.check()

@@ -1,5 +1,6 @@
 """Scenario files. See docs/testing.md."""
 
+import os
 from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -206,6 +207,12 @@ def _read(top: Table, path: Path) -> Scenario:
 def load(path: Path | str) -> Scenario:
     """Read a scenario file; anything wrong with it raises `InputError`."""
     return _read(Table.load(path, _KEYS, max_bytes=_MAX_BYTES), Path(path))
+
+
+def find(path: Path) -> Scenario:
+    """A file; or the shipped scenario of that bare name, when there is no such file here."""
+    shipped = {each.stem: each for each in (layfile.EXAMPLES / "scenarios").glob("*.toml")}
+    return load(path if os.path.isfile(path) else shipped.get(str(path), path))
 
 
 def parse(data: object, path: Path) -> Scenario:
