@@ -1,7 +1,7 @@
 """The preset in use, as a tree.
 
-Its links are numbered from 1: the sections, then the nozzles. Node n is the end of link n, and
-node 0 is the pump. A link's parent is the node that it starts from, and always has a lower number.
+Its links are numbered from 1: the sections, then a nozzle for each line. Node n is the end of link
+n, and node 0 is the pump. A link's parent is the node that it starts from, and has a lower number.
 The operator's added lengths, floors and nozzle settings are part of it.
 """
 
@@ -95,7 +95,7 @@ class Lay:
         self.words = new_table(_WORDS)
         self.logs = new_table(_WORDS)
         self.table = new_table(VALVE + NODES)
-        self.sections = self.links = self.volume_l = 0
+        self.sections = self.lines = self.links = self.volume_l = 0
         self.branched = self.adjusted = False
 
     def adopt(self, settings: "array[int]") -> bool:
@@ -122,7 +122,7 @@ class Lay:
         words, table = self.words, self.table
         _refresh(words, 0, _WORDS, self._stored, 0)
         fill(table, 0, len(table), 0)
-        self.sections = self.links = 0
+        self.sections = self.lines = self.links = 0
         link = at = 0
         while link < SECTIONS and words[at + LAW]:
             node = words[at + FROM]
@@ -143,14 +143,14 @@ class Lay:
             table[PARENT + link] = node
             table[CHILDREN + node] += 1
             at += _NOZZLE_WORDS
-        self.links = link
+        self.links, self.lines = link, link - sections
         return True
 
     def adjust(self) -> None:
         """Apply each line's lengths, floors and nozzle setting."""
         words, stored, table = self.words, self._stored, self.table
         self.adjusted = False
-        for line in range(self.links - self.sections):
+        for line in range(self.lines):
             link, at = self.sections + 1 + line, _LINES + 4 * line
             lengths, floors, setting = stored[at + 1], stored[at + 2], stored[at + 3]
             if not (lengths or floors or setting):
@@ -161,9 +161,13 @@ class Lay:
                 length_mm = words[at + LENGTH] + 10 * lengths * stored[_HOSE_LENGTH]
                 words[at + LENGTH] = max(length_mm, 1000)
             words[at + _RISE] = min(words[at + _RISE] + floors * stored[_FLOOR_HEIGHT], 30_000)
-            step = setting and words[STEPS + STEP_WORDS * line + setting - 1]
+            step = self.step(line, setting)
             if step:
                 words[self.at(link) + RATED_FLOW] = 200 * step
+
+    def step(self, line: int, setting: int) -> int:
+        """The flow of a nozzle's setting from 1 to 4, in 0.2 L/min. It is 0 if there is none."""
+        return setting and self.words[STEPS + STEP_WORDS * line + setting - 1]
 
     def take_logs(self) -> None:
         """Of every word at once, which is quicker than picking out the ones that are needed."""

@@ -25,6 +25,7 @@ from pumpfw.hydraulics.lay import (
 from pumpfw.hydraulics.logarithms import log2, log2_column
 from pumpfw.hydraulics.losses import BIAS, LOSS
 from pumpfw.integers import fill, new_table, signed
+from pumpfw.lines.gates import can_spare, guess_gating
 from pumpfw.lines.outlets import Outlets
 from pumpfw.lines.proposal import Proposal
 from pumpfw.registers.generated import regs
@@ -92,7 +93,7 @@ class Lines:
     def due(self) -> bool:
         """Whether this round has work. One hose from the pump, with all open, seldom has."""
         lay, inputs, settings = self._lay, self._inputs, self._settings
-        count = lay.links - lay.sections
+        count = lay.lines
         if inputs[regs.LAY_STATE] == regs.LAY_STATE_LOADING:  # its first solution comes first
             return False
         told = settings[LINE_VALVE] | settings[LINE_VALVE + 4] | settings[LINE_VALVE + 8]
@@ -132,7 +133,7 @@ class Lines:
     def arrange(self) -> None:
         """Give the solver the lay with its valves. If all are said to be shut, none is."""
         inputs, lay, solver = self._inputs, self._lay, self._solver
-        count, shut, self._told = lay.links - lay.sections, 0, self._held
+        count, shut, self._told = lay.lines, 0, self._held
         for line in range(count):
             state = inputs[LINE_STATE + 4 * line] = self._settings[LINE_VALVE + 4 * line]
             self._told |= state
@@ -166,7 +167,7 @@ class Lines:
         table, opening = lay.table, self._solver.needed.opening
         guessed = held = 0  # by link
         check.gated = check.blind = False
-        for line in range(lay.links - lay.sections):
+        for line in range(lay.lines):
             valve, at = table[VALVE + lay.sections + 1 + line], 4 * line
             head, gate = heads[_AT_START + valve], UNAVAILABLE
             if head and not self._shut >> line & 1:
@@ -182,7 +183,7 @@ class Lines:
                     gate += gate >> 6  # it leans high, as ON TARGET does
                 elif told == LINE_VALVE_GATED:
                     guessed |= 1 << valve
-                elif table[CHILDREN] > 1 and self._can_spare(gate):
+                elif table[CHILDREN] > 1 and can_spare(gate, inputs[regs.PUMP_NEEDED]):
                     check.blind = True
             inputs[LINE_GATE + at] = gate
         if guessed != self._guessed:
@@ -190,14 +191,11 @@ class Lines:
         self._guessed, self._held = guessed, held | guessed
         check.blind |= guessed != 0
 
-    def _can_spare(self, gate: int) -> bool:
-        return gate + (gate >> 3) < self._inputs[regs.PUMP_NEEDED]
-
     def _set_valves(self, real: bool) -> None:
         inputs, lay, heads = self._inputs, self._lay, self._heads
         table, live, needed = lay.table, self._solver.live, self._solver.needed
         live.valves = needed.valves = self._held
-        for line in range(lay.links - lay.sections):
+        for line in range(lay.lines):
             link = lay.sections + 1 + line
             valve = table[VALVE + link]
             if not self._held >> valve & 1:
@@ -215,14 +213,14 @@ class Lines:
                 left = max(inputs[DISCHARGE] - drop - (lift >> 10), drop >> 8)
                 gating = per_square + log2(loss - table[LEVEL + link]) + log2(drop) - log2(left)
             elif real and not node and inputs[LINE_GATE + 4 * line] >= 0:
-                drop = max(inputs[DISCHARGE] - inputs[LINE_GATE + 4 * line], 0)
-                gating = per_square + log2(drop << 10) + (14 << 16) - log2(self._check.seen + 1)
+                gate = inputs[LINE_GATE + 4 * line]
+                gating = guess_gating(inputs[DISCHARGE], gate, self._logs[valve], self._check.seen)
             live.shape[GATING + valve] = gating
 
     def _choose_gate(self) -> None:
         """Take the lines in turn whose valves need moving, or may. Only the pump's own count."""
         inputs, lay, check = self._inputs, self._lay, self._check
-        count = lay.links - lay.sections
+        count = lay.lines
         if count == 1 and not (check.gated or self.outlets.measured):
             inputs[LINE_GATE] = UNAVAILABLE
         asked, to_move, starved = self._to_move, 0, False
@@ -233,7 +231,7 @@ class Lines:
             gate, pressure = inputs[LINE_GATE + 4 * line], inputs[LINE_PRESSURE + 4 * line]
             if gate == UNAVAILABLE or not (fits or pressure == UNAVAILABLE):
                 continue
-            spare = self._can_spare(gate)
+            spare = can_spare(gate, inputs[regs.PUMP_NEEDED])
             if pressure == UNAVAILABLE:
                 to_move |= (spare and lay.table[CHILDREN] > 1) << line
                 continue

@@ -104,7 +104,7 @@ class Outlets:
         discharge, before = inputs[DISCHARGE], self.measured
         measured = passing = 0
         failed = False
-        for line in range(lay.links - lay.sections):
+        for line in range(lay.lines):
             outlet = lay.words[STEPS + STEP_WORDS * line + 4] - 1
             pressure = UNAVAILABLE
             at_pump = not lay.table[PARENT + lay.table[VALVE + lay.sections + 1 + line]]

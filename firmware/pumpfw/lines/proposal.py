@@ -9,8 +9,8 @@ from micropython import const
 from pumpfw.hydraulics.flow_split import FLOW, HEAD, Network
 from pumpfw.hydraulics.lay import CHILDREN, GATING, LEVEL, NOMINAL, VALVE
 from pumpfw.hydraulics.logarithms import log2
-from pumpfw.hydraulics.losses import BIAS
 from pumpfw.integers import ratio
+from pumpfw.lines.gates import can_spare, guess_gating
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     LINE_VALVE,
@@ -89,7 +89,7 @@ class Proposal:
                 min(self._ticks + ticks, _TURN_TICKS) if self._inputs[PROPOSED_LINES] else 0
             )
             self._iterations = 0
-            return not way or self._lay.links - self._lay.sections < 2
+            return not way or self._lay.lines < 2
         self._iterations += 1
         if self._iterations == 1:
             return not self._choose(shut)
@@ -106,12 +106,12 @@ class Proposal:
     def _choose(self, shut: int) -> bool:
         """Find the next trial. If there is none, conclude and say so."""
         inputs, outlets = self._inputs, self._outlets
-        count = self._lay.links - self._lay.sections
+        count = self._lay.lines
         gated = worth_gating = 0
         for line in range(count):
             gate = inputs[regs.LINE_GATE + 4 * line]
             gated |= (self._settings[LINE_VALVE + 4 * line] == LINE_VALVE_GATED) << line
-            worth_gating |= (0 <= gate + (gate >> 3) < inputs[regs.PUMP_NEEDED]) << line
+            worth_gating |= can_spare(gate, inputs[regs.PUMP_NEEDED]) << line
         state, lines = self._trial >> 4, self._trial & 15
         flowing = (1 << count) - 1 & ~shut
         while state <= LINE_VALVE_SHUT:
@@ -138,12 +138,12 @@ class Proposal:
         state, lines = self._trial >> 4, self._trial & 15
         self._pressure = self._check.recent.pressure
         network.valves = self._live.valves
-        for line in range(lay.links - lay.sections):
+        for line in range(lay.lines):
             valve = lay.table[VALVE + lay.sections + 1 + line]
             gating = self._live.shape[GATING + valve]
             if lines >> line & 1 and state == LINE_VALVE_GATED:
-                drop = max(self._pressure - inputs[regs.LINE_GATE + 4 * line], 0)
-                gating = BIAS + log2(drop << 10) - 2 * log2(lay.table[NOMINAL + valve])
+                gate, flow = inputs[regs.LINE_GATE + 4 * line], lay.table[NOMINAL + valve]
+                gating = guess_gating(self._pressure, gate, log2(flow), self._check.seen)
                 network.valves |= 1 << valve
             elif lines >> line & 1 and state == LINE_VALVE_OPEN:
                 network.valves &= ~(1 << valve)

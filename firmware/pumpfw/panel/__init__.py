@@ -43,7 +43,6 @@ _TEST = const(5)
 _FOAM = const(-1)  # not in that menu, but it ends in the same ways
 _LINES = const(-2)  # likewise
 
-_MENU_TICKS = const(500)
 _START_TICKS = const(3)  # by then a purge that was accepted shows in `dosing_state`
 _SILENCE_TICKS = const(40)
 _ECHO_TICKS = const(100)  # after a restart, a master may still be repeating its last key
@@ -139,7 +138,7 @@ class Panel:
         if self._menu_ticks and self._item == _FOAM and self._choose_foam(key):
             return
         if self._menu_ticks and self._item == _LINES and self._line_menu.take(key):
-            self._menu_ticks = _MENU_TICKS
+            self._menu_ticks = screens.MENU_TICKS
             return
         in_menu = self._menu_ticks > 0 and self._item >= 0
         if key == CONFIRM and not in_menu:
@@ -158,12 +157,12 @@ class Panel:
             self._buttons.forget(registers.inputs[SWITCHES])
             self._confirm(remote)
         elif key == LINES:
-            self._item, self._menu_ticks = _LINES, self._line_menu.open() * _MENU_TICKS
+            self._item, self._menu_ticks = _LINES, self._line_menu.open() * screens.MENU_TICKS
         elif key == regs.SWITCHES_PRIME:
             self._item = self._item + 1 if in_menu else 0
             if self._item < len(screens.MENU) - (not registers.settings[regs.WATER_CAPACITY]):
-                self._menu_ticks = _MENU_TICKS
-                display.notice(screens.MENU[self._item], _MENU_TICKS)
+                self._menu_ticks = screens.MENU_TICKS
+                display.notice(screens.MENU[self._item], screens.MENU_TICKS)
         elif key == regs.SWITCHES_ACK:
             self._acknowledge()
         elif key == regs.SWITCHES_DOSE:
@@ -220,8 +219,8 @@ class Panel:
         if key == regs.SWITCHES_CONCENTRATION or key == regs.SWITCHES_PAGE:
             choice = _step(_FOAM_STEPS, choice, -1 if key == regs.SWITCHES_PAGE else 1)
             registers.inputs[regs.FOAM_CHOICE] = choice
-            self._menu_ticks = _MENU_TICKS
-            self._display.notice(screens.FOAM_CHOICE, _MENU_TICKS)
+            self._menu_ticks = screens.MENU_TICKS
+            self._display.notice(screens.FOAM_CHOICE, screens.MENU_TICKS)
         elif done:
             self._menu_ticks = 0
             self._buttons.forget(registers.inputs[SWITCHES])

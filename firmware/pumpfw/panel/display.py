@@ -11,9 +11,10 @@ from pumpfw import board
 from pumpfw.hydraulics.lay import PRESET_WORDS
 from pumpfw.panel import screens
 from pumpfw.panel.annunciator import LOUD
+from pumpfw.panel.main_page import draw_advice, draw_nozzle, draw_suspect
 from pumpfw.panel.templates import draw, put
 from pumpfw.registers.generated import regs
-from pumpfw.registers.generated.texts import ALARM_ROWS, REASON_TEXTS
+from pumpfw.registers.generated.texts import ALARM_ROWS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,9 +49,6 @@ _TOO_LITTLE = const(13)
 _LINE_TICKS = const(5)  # digits that change more often than 2.5 times a second cannot be read
 _NOTICE_TICKS = const(150)
 _TURN_TICKS = const(200)
-_GATE_TICKS = const(100)
-_ONE = const(49)  # the digit
-_ADVICE_COLUMN = const(10)
 _NAME_WORDS = const(8)
 
 
@@ -171,7 +169,10 @@ class Display:
                 self._wait = 0
                 self.asking = False
             if self._screen is screens.MAIN:
-                return self._draw_advice() if row == 1 else self._draw_nozzle()
+                if row == 2:
+                    return draw_nozzle(line, self._registers, self.asking)
+                self.asking = draw_advice(line, self._registers)
+                return None
             text = self._screen[-2] if row == 1 else self._screen[-1]
             if self._screen[-1] is screens.LINE_MENU[0][1] and row == 1:
                 return self._draw_line_item(text)
@@ -192,65 +193,19 @@ class Display:
             elif row == 1 and self._screen is screens.LAY:
                 self._draw_name()
             elif row == 2 and self._screen is ALARM_ROWS[_TOO_MUCH]:
-                self._draw_suspect(0)
+                draw_suspect(line, self._registers, 0)
             elif row == 2 and self._screen is ALARM_ROWS[_TOO_LITTLE]:
-                self._draw_suspect(1)
+                draw_suspect(line, self._registers, 1)
             elif text is screens.WATER[1]:
                 put(line, 5, screens.SOURCES, self._inputs[regs.SOURCE], 7)
             elif row == 2 and self._screen is screens.BUS:
                 put(line, 5, screens.BAUDS, settings[regs.BAUD], 6)
                 put(line, 12, screens.PARITIES, settings[regs.PARITY], 3)
 
-    def _draw_advice(self) -> None:
-        line, inputs, registers = self._line, self._inputs, self._registers
-        advice, reason = inputs[regs.ADVICE], inputs[regs.ADVICE_REASON]
-        misfit = reason - regs.ADVICE_REASON_TOO_MUCH_FLOW  # `charging` comes just before it
-        if -1 <= misfit <= 1 and inputs[regs.PROPOSED_LINES]:
-            self._draw_question()
-        elif len(REASON_TEXTS[reason]) > 20 - _ADVICE_COLUMN:
-            draw(line, REASON_TEXTS[reason], registers)
-            if misfit == 0 or misfit == 1:
-                self._draw_suspect(misfit)
-        else:
-            draw(line, screens.MAIN[0], registers)
-            text = screens.ADVICE[advice - 1] if advice else REASON_TEXTS[reason]
-            draw(line, text, registers, _ADVICE_COLUMN)
-
-    def _draw_question(self) -> None:
-        line, column = self._line, 5
-        draw(line, screens.SUSPECTS[0], self._registers)
-        for number in range(4):
-            if self._inputs[regs.PROPOSED_LINES] >> number & 1:
-                line[column], line[column + 1] = _ONE + number, 43  # +
-                column += 2
-        line[column - 1] = 32
-        draw(line, screens.QUESTIONS[self._inputs[regs.PROPOSAL]], self._registers, column)
-        self.asking = True
-
-    def _draw_suspect(self, misfit: int) -> None:
-        if self._inputs[regs.SUSPECT_LINE]:
-            draw(self._line, screens.SUSPECTS[misfit], self._registers)
-            self._line[5] = _ONE + self._inputs[regs.SUSPECT_LINE] - 1
-
-    def _draw_nozzle(self) -> None:
-        line, inputs = self._line, self._inputs
-        number = inputs[regs.GATE_LINE] - 1
-        if number >= 0 and not self.asking and inputs[regs.TICKS] // _GATE_TICKS & 1:
-            gate = inputs[regs.LINE_GATE + 4 * number]
-            low = 0 <= inputs[regs.LINE_PRESSURE + 4 * number] < gate
-            wide = low and inputs[regs.DISCHARGE] < gate + (gate >> 3)  # the pump has no more
-            draw(line, screens.WIDE_OPEN if wide else screens.GATE, self._registers, 0, 4 * number)
-            line[6] = _ONE + number
-            return
-        automatic = inputs[regs.FLOW_SHARE] != regs.UNAVAILABLE
-        draw(line, screens.FLOW_LEADS if automatic else screens.MAIN[1], self._registers)
-        if self.asking:
-            put(line, 0, screens.ANSWER, 0, 9)
-
     def _draw_line_item(self, text: "Line") -> None:
         at = 0 if self._screen is screens.LINE_MENU[3] else 4 * self.chosen_line
         draw(self._line, text, self._registers, 0, at)
-        self._line[1] = _ONE + self.chosen_line
+        self._line[1] = screens.ONE + self.chosen_line
         if self._screen is screens.LINE_MENU[0]:
             put(self._line, 3, screens.VALVES, self._settings[regs.LINE_VALVE + at], 5)
 

@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from pumpfw.hydraulics.lay import RATED_FLOW, STEP_WORDS, STEPS
+from pumpfw.hydraulics.lay import RATED_FLOW
 from pumpfw.panel import screens
 from pumpfw.registers.generated import regs
 
@@ -11,8 +11,6 @@ if TYPE_CHECKING:
     from pumpfw.hydraulics.lay import Lay
     from pumpfw.panel.display import Display
     from pumpfw.registers import Registers
-
-TICKS = const(500)
 
 # In the order of a line's settings
 _VALVE = const(0)
@@ -35,7 +33,7 @@ class LineMenu:
 
     def open(self) -> bool:
         """Says whether there is a line to show."""
-        count = self._lay.links - self._lay.sections
+        count = self._lay.lines
         self._item, self._line = _VALVE if count > 1 else _LENGTHS, 0
         if count > 0:
             self._show()
@@ -44,11 +42,11 @@ class LineMenu:
     def take(self, key: int) -> bool:
         """Says whether the key was for this menu."""
         lay = self._lay
-        if self._line >= lay.links - lay.sections:  # a host has changed the lay
+        if self._line >= lay.lines:  # a host has changed the lay
             return False
         if key == regs.SWITCHES_PRESET:
             self._next()
-            while self._item == _SETTING and not lay.words[STEPS + STEP_WORDS * self._line]:
+            while self._item == _SETTING and not lay.step(self._line, 1):
                 self._next()
         elif key == regs.SWITCHES_CONCENTRATION or key == regs.SWITCHES_PAGE:
             self._change(-1 if key == regs.SWITCHES_PAGE else 1)
@@ -58,7 +56,7 @@ class LineMenu:
         return True
 
     def _next(self) -> None:
-        self._line = (self._line + 1) % (self._lay.links - self._lay.sections)
+        self._line = (self._line + 1) % self._lay.lines
         if not self._line:
             self._item = (self._item + 1) & 3
 
@@ -71,7 +69,7 @@ class LineMenu:
             value, flow = self._settings[at], self._flow()
             for step in range(4):
                 setting = 4 - step if way > 0 else 1 + step
-                other = 2 * self._lay.words[STEPS + STEP_WORDS * self._line + setting - 1]
+                other = 2 * self._lay.step(self._line, setting)
                 if other and (other - flow) * way > 2:
                     value = setting
         else:
@@ -81,11 +79,10 @@ class LineMenu:
     def _flow(self) -> int:
         """The nozzle's setting, in 0.1 L/min. The lay follows a change only some ticks later."""
         lay, line = self._lay, self._line
-        setting = self._settings[regs.LINE_SETTING + 4 * line]
-        step = setting and lay.words[STEPS + STEP_WORDS * line + setting - 1]
+        step = lay.step(line, self._settings[regs.LINE_SETTING + 4 * line])
         return 2 * step or (lay.words[lay.at(lay.sections + 1 + line) + RATED_FLOW] + 50) // 100
 
     def _show(self) -> None:
         self._inputs[regs.NOZZLE_CHOICE] = self._flow()
         self._display.chosen_line = self._line
-        self._display.notice(screens.LINE_MENU[self._item], TICKS)
+        self._display.notice(screens.LINE_MENU[self._item], screens.MENU_TICKS)

@@ -4,6 +4,9 @@ from micropython import const
 
 from pumpfw.registers.generated import regs
 
+MENU_TICKS = const(500)  # for which a menu stays open after its last key
+ONE = const(49)  # the digit
+
 # Added to a register's address to choose its row of `SCALES`
 _PRESSURE = const(0 << 10)
 _WATER = const(1 << 10)
