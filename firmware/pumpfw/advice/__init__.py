@@ -153,7 +153,8 @@ class Advice:
         # The flow may contradict the pressure. Until the loss is known, it has the last word.
         flow, flow_needed = self._inputs[FLOW], self._inputs[regs.FLOW_NEEDED]
         leeway = flow_needed >> 4 if self._check.known or self._check.gated else 0
-        if not leeway and abs(flow - flow_needed) <= flow_needed >> 5:
+        slowing = self._check.charging.surely  # the rotor, from the faster flow of empty hose
+        if not (leeway or slowing) and abs(flow - flow_needed) <= flow_needed >> 5:
             return ADVICE_ON_TARGET
         if error < -percent - extra:
             # Near its rating, a closing nozzle is overpressed before the flow stops fitting.

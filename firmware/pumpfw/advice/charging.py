@@ -8,6 +8,7 @@ from micropython import const
 
 _FIRST_FLOW_TICKS = const(40)  # for which the first flow must look empty, or look full
 _SLOWING_TICKS = const(50)  # by which the fall of flow has shown that the reading is not steady
+_TICKS_PER_SCATTER = const(4)  # for each 0.1 %
 _MOST_TICKS = const(200)
 
 
@@ -35,8 +36,11 @@ class Charging:
         # The meter errs a little, and a short branch flows while a long one fills.
         self._spare_l = open_l >> (3 if branched else 6)
 
-    def count(self, water_ml: int, flow: int, steady: bool, ticks: int) -> None:
-        """Just over its volume, hose is full or never will be. The rotor then has to slow."""
+    def count(self, water_ml: int, flow: int, steady: bool, ticks: int, scatter: int = 0) -> None:
+        """Just over its volume, hose is full or never will be. The rotor then has to slow.
+
+        The end of that fall hides in the reading's `scatter`, so a rough meter is given longer.
+        """
         if self.maybe:
             if self._their_flow:
                 water_ml = water_ml * max(16 - 14 * self._their_flow // (max(flow, 0) + 1), 4) >> 4
@@ -48,9 +52,8 @@ class Charging:
             self.due = over_l > 0
             if self.overdue_ticks or over_l > self._spare_l:
                 self.overdue_ticks += ticks
-                if not self.surely or self.overdue_ticks > (
-                    _SLOWING_TICKS if steady else _MOST_TICKS
-                ):
+                wait = _SLOWING_TICKS + _TICKS_PER_SCATTER * scatter if steady else _MOST_TICKS
+                if not self.surely or self.overdue_ticks > min(wait, _MOST_TICKS):
                     self.maybe = self.surely = False
 
     def weigh(self, looks_empty: bool, looks_full: bool, ticks: int) -> None:

@@ -244,8 +244,10 @@ class Hydraulics:
             if water_ml < 0:
                 check.relearn()
             elif water_ml:
-                steady, flow = check.recent.steady, self._inputs[FLOW]
-                check.charging.count(water_ml, flow, steady, self._round_ticks)
+                flow, scatter = self._inputs[FLOW], self._inputs[regs.FLOW_SCATTER]
+                check.charging.count(
+                    water_ml, flow, check.recent.steady, self._round_ticks, scatter
+                )
         check.recent.follow(self._round_ticks)
         self.solver.take_flow()
         self._stage = Hydraulics._solve_flow

@@ -87,14 +87,15 @@ class Solver:
         implied = (head - lay.table[LEVEL] + 512) >> 10
         before, inputs[PUMP_IMPLIED] = inputs[PUMP_IMPLIED], signed(implied)
         loss = self._loss = (head - self.live.opening) >> 10
+        shortfall = 0
         if real and discharge != UNAVAILABLE:
             excess, share = check.excess(loss), inputs[regs.FLOW_SHARE]
             if excess < 0 <= share < 1000:  # smooth hose saves less as an automatic closes
                 excess = excess * share // 1000
             shortfall = max(implied + excess - discharge, 0)
-        else:  # the first flow after a step has a single period's jitter, so a rise waits a round
-            rise = inputs[PUMP_IMPLIED] - before
-            shortfall = rise if real and rise > 0 and before != UNAVAILABLE else 0
+        # One period's jitter can pass for a step. Where no gauge bounds it, a rise waits a round.
+        if real and before != UNAVAILABLE and (discharge == UNAVAILABLE or check.throttled()):
+            shortfall = max(inputs[PUMP_IMPLIED] - before, shortfall)
         scale = 1024
         if check.gated:  # a gated line feels only its share of a change at the pump
             scale, shortfall = 1024 - (min(shortfall, max(loss, 0)) << 10) // (max(loss, 0) + 1), 0
@@ -146,7 +147,7 @@ class Solver:
 
     def solve_needed(self) -> bool:
         """One iteration, if the lay has a nozzle. Says whether it was the round's last."""
-        if self._lay.links == self._lay.sections:
+        if not self._lay.lines:
             return True
         self._settled = self.needed.iterate(not self._iterations)
         self._iterations += 1
