@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import pytest
-from hydraulics_bench import open_bench
 
 from pumppanel.files.layfile import EXAMPLES, read_lay
 from pumppanel_sim.hydraulics import (
@@ -37,18 +36,6 @@ FLOW = 900
 FILL_S = HOSE.volume_m3 / (FLOW * LPM)
 DOSING = {"dosing": "on", "dosing_state": "running", "concentration_credited": 30}
 PLAIN = {"dosing": "off", "dosing_state": "off", "concentration_credited": 0}
-
-
-@pytest.fixture(scope="module")
-def shared():
-    with open_bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def bench(shared):
-    shared.reset()
-    return shared
 
 
 def pump_kpa(lay, flow_lpm=FLOW, treated=0.0):

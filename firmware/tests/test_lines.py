@@ -4,7 +4,6 @@ from dataclasses import replace
 from itertools import combinations
 
 import pytest
-from hydraulics_bench import open_bench
 
 from pumppanel.client.presets import nozzle_names
 from pumppanel.files.layfile import read_lay
@@ -22,18 +21,6 @@ WYE = Lay(
         replace(AUTOMATIC, name="b", parent="trunk", length_m=30),
     )
 )
-
-
-@pytest.fixture(scope="module")
-def shared():
-    with open_bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def bench(shared):
-    shared.reset()
-    return shared
 
 
 def without(lay, lines):

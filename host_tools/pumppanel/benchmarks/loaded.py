@@ -50,7 +50,7 @@ def loaded_rig(board: Board) -> PinRig:
         rig.device.apply(_SENSORS | {"temperature_signal": signal, "water_signal": sender})
         if measured:
             rig.device.apply({f"outlet{number}_signal": "voltage" for number in range(1, 5)})
-        if "bypass" in board.wiring.parts:
+        if "bypass" in board.wiring.fittings:
             rig.device.write(bypass_k=fitted.bypass_pulses_per_l)
             rig.plant.change(bypass_lpm=_BYPASS_LPM)
         rig.plant.jumper = False
@@ -76,6 +76,8 @@ def require_busy(rig: PinRig) -> None:
         "reading the thermometer": rig.readings["water_temperature"] is not None,
         "drawing the display": any(line.strip() for line in rig.display),
     }
+    if "bypass" in rig.wiring.fittings:
+        checks["counting the second flowmeter"] = bool(rig.device.get("bypass_flow"))
     if idle := [name for name, busy in checks.items() if not busy]:
         raise DeviceError(f"{rig.name}: the firmware is not {idle[0]}, so cannot be measured")
 

@@ -86,7 +86,7 @@ def run(
     """
     board = description.load(target.board)
     shift = PumperShift if pumper else Shift
-    tables = shift(seed, duration_s, endurance, healthy, rig, board.parts).tables()
+    tables = shift(seed, duration_s, endurance, healthy, rig, board.fittings).tables()
     path = failures / f"campaign-{seed}.toml"
     truck = _fit_truck(tables, config, f"campaign-{seed}.settings.toml") if config else ""
     with tempfile.TemporaryDirectory() as folder:

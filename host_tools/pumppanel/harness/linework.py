@@ -29,13 +29,7 @@ _LEAST_OPENING, _WIDE = 0.05, 0.9
 @lru_cache(maxsize=16)
 def discharges(lay: Lay) -> dict[str, str]:
     """For each nozzle's section, in the board's order, the one at the pump that feeds it."""
-    found = {}
-    for name in presets.nozzle_names(lay):
-        section = lay.section(name)
-        while section.parent is not None:
-            section = lay.section(section.parent)
-        found[name] = section.name
-    return found
+    return {name: lay.at_pump(name).name for name in presets.nozzle_names(lay)}
 
 
 class Linework:

@@ -29,7 +29,7 @@ class PumperShift(Shift):
         super().__init__(seed, duration_s, endurance, healthy, rig, parts)
         self._foam = self._rng.random() < 0.5
         self._measured = "converter2" in parts and self._rng.random() < 2 / 3
-        self._bypass = "converter2" in parts  # the shipped board that has the one has the other
+        self._bypass = "bypass" in parts
 
     def tables(self) -> dict[str, Any]:
         tables, settings = super().tables(), {"water_capacity": _TANK}

@@ -146,7 +146,7 @@ class Rig(ABC):
 
     def require_parts(self, fitted: Collection[str], unfitted: Collection[str] = ()) -> None:
         """Raise `Unsupported` unless the board has all of the first, and none of the second."""
-        parts, name = (*self.wiring.parts, *self.wiring.pins), self.wiring.name
+        parts, name = self.wiring.fittings, self.wiring.name
         if lacking := [part for part in fitted if part not in parts]:
             raise Unsupported(f"this needs a board with {lacking[0]}, which {name} lacks")
         if extra := [part for part in unfitted if part in parts]:

@@ -98,6 +98,11 @@ class Wiring:
         return tuple(part for part in PARTS if fitted.get(part))
 
     @property
+    def fittings(self) -> tuple[str, ...]:
+        """The parts, and the signals that have a pin. The second flowmeter is only a pin."""
+        return (*self.parts, *self.pins)
+
+    @property
     def sensors(self) -> dict[str, Input]:
         """The analog inputs but the supply."""
         return {name: self.analog[name] for name in SENSORS if name in self.analog}

@@ -4,15 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from pumppanel.client import presets
+from pumppanel.client.lines import NUMBERS, TOLD
 from pumppanel.client.registers import Value
 from pumppanel.harness.linework import discharges
 from pumppanel_sim.hydraulics import Lay, Section
 from pumppanel_sim.plant import Plant
 
-_LINES = range(1, presets.MAX_NOZZLES + 1)
-_NAMES = [f"line{line}_{field}" for line in _LINES for field in ("state", "gate", "pressure")]
-_CHANGES = [f"line{line}_{field}" for line in _LINES for field in ("lengths", "floors", "setting")]
+_NAMES = [f"line{line}_{field}" for line in NUMBERS for field in ("state", "gate", "pressure")]
+_CHANGES = [name for name in TOLD if not name.endswith("_valve")]
 _BLINDING = ("hose-", "outlet", "converter", "sensor-supply")
 
 
@@ -41,7 +40,7 @@ class Told:
 
     def sees_all(self, plant: Plant) -> bool:
         """Every line has a transducer, and nothing but a gate or a shut nozzle is in the way."""
-        lines = [n for n in _LINES if self._values.get(f"line{n}_state", "none") != "none"]
+        lines = [n for n in NUMBERS if self._values.get(f"line{n}_state", "none") != "none"]
         measured = all(self._values[f"line{n}_pressure"] is not None for n in lines)
         plain = set(plant.valves.values()) <= {0, 1} and not self.changed
         return (
