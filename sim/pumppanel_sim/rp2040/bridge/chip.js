@@ -59,8 +59,8 @@ export class Chip {
     this.onFlashChange = () => {};
     this.cache = new FlashCache();
     this.cache.attach(mcu.core);
-    this.sprint = sprinter(mcu, this.cache);
-    this.skipBusyWaits();
+    this.sprint = sprinter(mcu, this.cache, (us, cycles) => this.polled(us, cycles));
+    this.watchTimer();
 
     this.usb = new USBCDC(mcu.usbCtrl);
     this.usbReady = false;
@@ -153,24 +153,29 @@ export class Chip {
     return free;
   }
 
-  // `sleep_us` spins on the timer with its deadline in a register. Emulating that loop would take
-  // most of the host's time, so idle to just short of the deadline.
-  skipBusyWaits() {
+  watchTimer() {
     const { core, peripherals } = this.mcu;
     const timer = peripherals[TIMER];
     const read = timer.readUint32.bind(timer);
-    let [lastCycles, laps] = [0, 0];
+    this.polledCycles = this.laps = 0;
     timer.readUint32 = (offset) => {
       const value = read(offset);
-      if (offset !== TIMERAWL) return value;
-      laps = core.cycles - lastCycles < SPIN_CYCLES ? laps + 1 : 0;
-      lastCycles = core.cycles;
-      if (laps === 4 && !this.mcu.i2c.some((i2c) => i2c.busy)) {
-        const low = core.registers.subarray(0, 8);
-        const aheadUs = Math.min(...low.map((register) => (register - value - 1) >>> 0));
-        if (aheadUs > 2 && aheadUs < SPIN_LIMIT_US) this.hold((aheadUs - 1) * 1000);
-      }
+      if (offset === TIMERAWL) this.polled(value, core.cycles);
       return value;
     };
+  }
+
+  // `sleep_us` spins on the timer with its deadline in a register. Emulating that loop would take
+  // most of the host's time, so idle to just short of the deadline. Says whether it does.
+  polled(us, cycles) {
+    this.laps = cycles - this.polledCycles < SPIN_CYCLES ? this.laps + 1 : 0;
+    this.polledCycles = cycles;
+    if (this.laps !== 4 || this.mcu.i2c.some((i2c) => i2c.busy)) return false;
+    const { core, clkSys } = this.mcu;
+    let aheadUs = Infinity;
+    for (let i = 0; i < 8; i++) aheadUs = Math.min(aheadUs, (core.registers[i] - us - 1) >>> 0);
+    if (aheadUs <= 2 || aheadUs >= SPIN_LIMIT_US) return false;
+    this.hold((cycles - core.cycles) * (1e9 / clkSys) + (aheadUs - 1) * 1000);
+    return true;
   }
 }

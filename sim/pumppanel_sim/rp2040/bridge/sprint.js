@@ -1,11 +1,13 @@
 // Runs ordinary Thumb instructions several times faster than rp2040js, at the same cycle counts.
 //
-// It touches only registers, RAM, flash and the divider, so nothing else can change while it runs.
-// It stops before anything else (a peripheral, an exception return, a rare instruction), and
-// rp2040js takes that step. It is one function, so that the flags stay in the host's registers.
+// It writes only registers, RAM and the divider, so nothing else can change while it runs. It also
+// reads the flash, the time and the SIO. It stops before anything else (another peripheral, an
+// exception return, a rare instruction), and rp2040js takes that step. It is one function, so that
+// the flags stay in the host's registers.
 // Encodings: ARMv6-M Architecture Reference Manual, section A5.2.
 
-const [FLASH_PAGE, RAM_BASE, DIVIDER] = [0x10, 0x20000000, 0xd0000060 | 0];
+const FLASH_PAGE = 0x10, RAM_BASE = 0x20000000, SIO = 0xd0000000 | 0, DIVIDER = SIO + 0x60;
+const TIMERAWH = 0x40054024, TIMERAWL = 0x40054028;
 const SP = 13, LR = 14, PC = 15;
 const STR = 0, STRH = 1, STRB = 2, LDRSB = 3, LDR = 4, LDRH = 5, LDRB = 6, ADD = 8, DONE = 9;
 const ALIGNMENT = Uint8Array.of(3, 1, 0, 0, 3, 1, 0, 1);
@@ -18,9 +20,12 @@ const CONDITIONS = Uint16Array.of(
   ...[0xf0f0, 0xcccc, 0xff00, 0xaaaa, 0x0c0c, 0xaa55, 0x0a05].flatMap((bits) => [bits, ~bits]),
 );
 
-/** Returns `sprint(budget)`, which runs until it has used that many cycles and gives the count. */
-export function sprinter(mcu, cache) {
-  const { core, sram, sio } = mcu;
+/**
+ * Returns `sprint(budget)`, which runs until it has used that many cycles and gives the count.
+ * `polled(us, cycles)` hears of each look at the time, and says whether the processor must pause.
+ */
+export function sprinter(mcu, cache, polled) {
+  const { core, sram, sio, clock } = mcu;
   const memory = {
     registers: new Int32Array(core.registers.buffer),
     ram16: new Uint16Array(sram.buffer),
@@ -167,7 +172,12 @@ export function sprinter(mcu, cache) {
           if (kind === STR) ram32[at >> 2] = r[t];
           else if (kind === STRH) ram16[at >> 1] = r[t];
           else sram[at] = r[t];
-        } else if ((a & ~31) === DIVIDER && (kind === LDR || kind === STR)) {
+        } else if (kind === LDR && (a === TIMERAWL || a === TIMERAWH)) {
+          const us = (clock.nanos + cycles * (1e9 / mcu.clkSys)) / 1000;
+          if (a === TIMERAWL && polled(us >>> 0, core.cycles + cycles)) budget = 0;
+          r[t] = a === TIMERAWL ? us : us / 2 ** 32;
+          cost = 4;
+        } else if (kind === LDR ? (a & ~0xfff) === SIO : kind === STR && (a & ~31) === DIVIDER) {
           if (kind === LDR) r[t] = sio.readUint32(at);
           else sio.writeUint32(at, r[t] >>> 0);
           cost = 1;
