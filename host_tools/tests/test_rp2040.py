@@ -108,6 +108,8 @@ def mix(seed: int) -> int:
 start = time.ticks_us()
 text = repr(sorted({str(n * 7919 % 101): math.exp(n / 9) for n in range(-20, 20)}.items()))
 print(hashlib.sha256(text.encode()).digest(), mix(-12345), 3**200 // -7**50)
+for us in range(40):
+    time.sleep_us(us * us)
 print(time.ticks_diff(time.ticks_us(), start))
 """
 

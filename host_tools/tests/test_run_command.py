@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 
 import pytest
@@ -208,6 +209,16 @@ def test_a_short_campaign(options, tmp_path, capsys):
     assert (code, report["failures"], report["ticks"]) == (0, [], 7500)
     assert report["dosing_ticks"] > 1000
     assert bool(report["totals"]) == ("--endurance" in options)
+
+
+@pytest.mark.parametrize("dropped", ["bypass", "spare[1-4]|converter2"])
+def test_a_pumper_campaign_uses_only_what_the_board_has(dropped, tmp_path, capsys):
+    shipped = (FIRMWARE_DIR / "boards/pico-plus.toml").read_text(encoding="utf-8")
+    own = re.sub(rf"(?m)^({dropped}) = .*\n", "", shipped).replace('"pico-plus"', '"own"')
+    (tmp_path / "own.toml").write_text(own, encoding="utf-8")
+    options = ["--board", str(tmp_path / "own.toml"), "--failures", str(tmp_path), "--json"]
+    assert main(["campaign", "--pumper", "--duration", "20 s", *options]) == 0
+    assert json.loads(capsys.readouterr().out)["ticks"] == 1000
 
 
 def test_the_whole_job_is_played_by_its_name(capsys, tmp_path, monkeypatch):
