@@ -187,4 +187,4 @@ class Advice:
             or self._discharge > 10 * settings[regs.MAX_PRESSURE] - _PRESSURE_ROOM
         ):
             return regs.ADVICE_REASON_PRESSURE_LIMIT
-        return 0
+        return regs.ADVICE_REASON_TOO_LITTLE_FLOW if self._check.strained else 0

@@ -68,6 +68,7 @@ class LayCheck:
         self.noise = 0  # how far the flow's scatter can move the loss
         self.usual_flow = 0  # the last that was steady, and fitted
         self.collapsed = False  # the pressure as it is now is too low for the flow
+        self.strained = False  # it is too high, though the roughest hose has been allowed for
         self._level = self._loss = self._least = self._most = 0  # the last two for any hose
         self.restart()
 
@@ -144,11 +145,14 @@ class LayCheck:
         self.state = state
         # A pressure that is remembered can explain the flow, and so hide a burst, for seconds.
         self.collapsed = int(recent.heading) - level < least - slack
+        # It can hide a gated nozzle too, for as long as the operator keeps raising it.
+        roughest = (loss >> 4) * (int(self.seen) >> 2) >> 8 > int(self._most) - (plain >> 5)
+        self.strained = roughest and int(recent.pressure) - level > most + slack
         return state
 
     def unchecked(self) -> None:
         self.state = LAY_STATE_UNCHECKED
-        self.collapsed = False
+        self.collapsed = self.strained = False
 
     def throttled(self) -> bool:
         return self.state == LAY_STATE_TOO_LITTLE_FLOW
