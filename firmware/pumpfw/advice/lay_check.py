@@ -145,9 +145,9 @@ class LayCheck:
         self.state = state
         # A pressure that is remembered can explain the flow, and so hide a burst, for seconds.
         self.collapsed = int(recent.heading) - level < least - slack
-        # It can hide a gated nozzle too, for as long as the operator keeps raising it.
+        # That and the noise can hide a gated nozzle too, while the operator keeps raising it.
         roughest = (loss >> 4) * (int(self.seen) >> 2) >> 8 > int(self._most) - (plain >> 5)
-        self.strained = roughest and int(recent.pressure) - level > most + slack
+        self.strained = roughest and int(recent.pressure) - level > most + _GAUGE_ERROR
         return state
 
     def unchecked(self) -> None:
