@@ -156,15 +156,16 @@ class Advice:
         slowing = self._check.charging.surely  # the rotor, from the faster flow of empty hose
         if not (leeway or slowing) and abs(flow - flow_needed) <= flow_needed >> 5:
             return ADVICE_ON_TARGET
+        near = flow > flow_needed - (flow_needed >> 2)
         if error < -percent - extra:
             # Near its rating, a closing nozzle is overpressed before the flow stops fitting.
             # A spike can look like either doubt, so neither ends ON TARGET.
-            near = flow > flow_needed - (flow_needed >> 2)
             doubt = not extra and (self._check.collapsed or (near and self._check.recent.closing))
             return ADVICE_RAISE if flow < flow_needed + leeway and not doubt else ADVICE_NONE
         if error > 2 * percent + (percent >> 1) + extra:
             return ADVICE_LOWER if flow > flow_needed - leeway else ADVICE_NONE
-        return ADVICE_ON_TARGET
+        # An automatic nozzle holds its pressure as its bail closes, so only the flow tells.
+        return ADVICE_NONE if automatic and not near else ADVICE_ON_TARGET
 
     def _against_raising(self) -> int:
         """Why more throttle could do harm, or 0."""
