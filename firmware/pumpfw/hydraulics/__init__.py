@@ -103,7 +103,7 @@ class Hydraulics:
 
     @micropython.viper
     def _withdraw(self) -> int:
-        """What a failed sensor touches goes now, not when its slice comes round."""
+        """What a sensor's failure or movement touches is done now, not in its slice."""
         readings = self._inputs
         inputs, unavailable = ptr32(readings), int(UNAVAILABLE)
         if int(readings[FLOW]) == unavailable:
@@ -116,6 +116,8 @@ class Hydraulics:
             inputs[int(regs.SUCTION_MARGIN)] = unavailable
             if inputs[int(regs.SUPPLY)] == int(regs.SUPPLY_DRAFT):
                 inputs[int(regs.FLOW_AVAILABLE)] = unavailable
+        elif int(readings[regs.SUCTION_MARGIN]) != unavailable:
+            self._supply.follow(readings[SUCTION])
         discharge, needed = int(readings[DISCHARGE]), int(readings[PUMP_NEEDED])
         error = unavailable
         if discharge != unavailable and needed != unavailable:

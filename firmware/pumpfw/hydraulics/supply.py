@@ -1,5 +1,6 @@
 """The pump's inlet side: suction margin, and the flow that the draft or hydrant has left."""
 
+import micropython
 from micropython import const
 
 from pumpfw.hydraulics.logarithms import exp2, exp2_column, log2, log2_column
@@ -23,9 +24,12 @@ from pumpfw.registers.generated.regs import (
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from typing import Any
 
     from pumpfw.hydraulics.water import Water
     from pumpfw.registers import Registers
+
+    ptr32: Any = None
 
 _LOG_MM_PER_PA = const(-215_860)  # 1/9.80665
 _LOG_VELOCITY_HEAD = const(1_402_843)  # 1.21 u²/2g is 2,778,129 mm × (0.1 L/min)²/(0.1 mm)⁴
@@ -35,6 +39,7 @@ _LEAST_DROP = const(100)  # 0.1 kPa, on a hydrant
 _LEAST_DROP_MM = const(250)  # of margin, on a draft
 _MOST_FLOW = const(65_534)
 _MOST_MARGIN = const(32_767)
+_HEAD_PER_HPA = const(1044)  # 1/1,024 cm, of cold water
 
 # Cells that are turned into logs together; the first four are then turned into millimetres.
 _ABOVE_VAPOUR = const(0)
@@ -58,7 +63,7 @@ class Supply:
         self._settings = registers.settings
         self._water = water
         self._cells = new_table(_FLOW + 1)
-        self._drop_mm = 0
+        self._drop_mm = self._margin = self._suction = 0  # of the last update
         self._source = Source(registers)
         self._inputs[BYPASS_FLOW] = UNAVAILABLE
         self._bypass = None
@@ -110,11 +115,22 @@ class Supply:
         if not (-_MOST_MARGIN <= margin <= _MOST_MARGIN and 0 <= temperature <= 1000):
             margin = max(-_MOST_MARGIN, min(margin, _MOST_MARGIN))
             inputs[SATURATED] |= SATURATED_SUPPLY
-        inputs[SUCTION_MARGIN] = margin
+        inputs[SUCTION_MARGIN] = self._margin = margin
+        self._suction = suction
         if not hydrant:
             spare = margin_mm - self._settings[regs.MIN_MARGIN] * 10
             known = static != UNAVAILABLE and self._drop_mm >= _LEAST_DROP_MM
             self._extrapolate(flow, spare, self._drop_mm if known else 0, 50)
+
+    @micropython.viper
+    def follow(self, suction: int) -> int:
+        """In every tick. Updates alone could fall on each trough of an inlet that is ringing."""
+        margin = int(self._margin)
+        if -_MOST_MARGIN < margin < _MOST_MARGIN:
+            margin += (suction - int(self._suction)) * _HEAD_PER_HPA >> 10
+        if -_MOST_MARGIN < margin < _MOST_MARGIN:
+            ptr32(self._inputs)[int(SUCTION_MARGIN)] = margin
+        return margin
 
     def _margin_mm(self, flow: int, suction: int, drop: int) -> int:
         """Also sets `_drop_mm`: how much more the margin was with the water still."""
