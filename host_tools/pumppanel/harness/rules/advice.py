@@ -48,6 +48,8 @@ class SafeAdvice:
         self._moved = self._history.frame
         share = nozzle_share(self._history.rig.plant)
         self._share_before = 1.0 if share is None else share
+        if share is not None and self._looks_sound():  # the move itself may be the first sign
+            self._looked_sound = self._moved
 
     def check(self) -> str | None:
         history = self._history
