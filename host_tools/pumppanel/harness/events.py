@@ -34,6 +34,8 @@ RIG_KEYS = {
     "pulsation_frequency": ("pulsation_hz", "Hz"),
     "hammer": ("hammer_kpa", "kPa"),
     "hose_friction": ("hose_friction", "ratio"),
+    "line_friction": ("line_friction", "ratio by section"),
+    "leak": ("leak", "ratio"),
     "nozzle_flow": ("nozzle_flow", "ratio"),
     "empty_hose": ("empty_hose", "boolean"),
     "line_transducers": ("line_transducers", "boolean"),
@@ -174,8 +176,11 @@ def read_settings(table: Table) -> dict[str, Value]:
     return settings
 
 
-def _rig_value(table: Table, key: str) -> float | bool | None:
+def _rig_value(table: Table, key: str, lay: Lay | None) -> object:
     unit = RIG_KEYS[key][1]
+    if unit == "ratio by section":
+        named = table.table(key, [section.name for section in lay.sections] if lay else None)
+        return tuple((name, named.quantity(name, "ratio")) for name in named)
     if key in ("pressure", "hydrant") and fold(str(table.raw(key))) == "none":
         return None
     special: dict[str, Callable[[], float | bool]] = {
@@ -190,9 +195,10 @@ def _rig_value(table: Table, key: str) -> float | bool | None:
         return units.parse_in(table.raw(key), unit)
 
 
-def read_rig(table: Table, before: RigParameters) -> RigParameters:
-    """The rig with the changes that a table gives."""
-    changes: dict[str, Any] = {RIG_KEYS[k][0]: _rig_value(table, k) for k in RIG_KEYS if k in table}
+def read_rig(table: Table, before: RigParameters, lay: Lay | None = None) -> RigParameters:
+    """The rig with the changes that a table gives. Sections that it names must be in `lay`."""
+    given = [key for key in RIG_KEYS if key in table]
+    changes: dict[str, Any] = {RIG_KEYS[key][0]: _rig_value(table, key, lay) for key in given}
     try:
         return replace(before, **changes)
     except ValueError as error:
@@ -248,18 +254,19 @@ class EventReader:
                 if self._lay.section(name).parent is not None:
                     raise gates.error(name, "does not start at the pump; move it with valve")
                 yield Action(frame, "gate", name, _share(gates, name))
-        self._rig = read_rig(table, self._rig)
+        self._rig = read_rig(table, self._rig, self._lay)
         for key, (name, _) in RIG_KEYS.items():
             if key in table:
                 yield Action(frame, "rig", name, getattr(self._rig, name))
 
     def _places(self, table: Table, frame: int) -> Iterator[Action]:
-        """Moves a burst or a kink to the section that `on` names, or back to the first."""
+        """Moves a burst, leak or kink to the section that `on` names, or back to the first."""
         fields = [_PLACES[name] for name in read_names(table, "fault", FAULTS) if name in _PLACES]
+        fields += [_PLACES["hose-burst"]] * ("leak" in table)
         section = None
         if "on" in table and self._lay:
             if not fields:
-                raise table.error("on", f"belongs with the fault {' or '.join(_PLACES)}")
+                raise table.error("on", f"belongs with leak, or the fault {' or '.join(_PLACES)}")
             section = table.choice("on", [each.name for each in self._lay.sections])
         for name in fields:
             if getattr(self._rig, name) != section:

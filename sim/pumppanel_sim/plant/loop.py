@@ -26,7 +26,7 @@ _FLOAT_SWITCH_ML = 100.0  # left in the tank when the level switch opens
 _SHORTED_V = 3.3
 _SAGGED_V = 4.3
 _DRY_LIFT_M = 12.0  # more than any pump can lift, which stands for a dry tank
-_DRIP_M3S = 0.1 * LPM  # more than passes a shut valve
+_DRIP_LPM = 0.1  # more than passes a shut valve
 _SENSORS = (*SENSORS[:3], *(f"outlet{number}" for number in OUTLETS))
 
 
@@ -197,8 +197,13 @@ class Plant:
     @property
     def bursting(self) -> bool:
         """Water is leaving by a burst."""
-        burst = self.truth.solution and self.truth.solution.sections.get(waterway.BURST)
-        return burst is not None and burst.flow_m3s > _DRIP_M3S
+        return "hose-burst" in self._solved_faults and self.lost_lpm > _DRIP_LPM
+
+    @property
+    def lost_lpm(self) -> float:
+        """What leaves by a burst or a leak."""
+        hole = self.truth.solution and self.truth.solution.sections.get(waterway.BURST)
+        return hole.flow_m3s / LPM if hole else 0.0
 
     def _inject(self, duty: float, enabled: bool) -> float:
         """Turn the motor, deliver product, and return the volume displaced."""
@@ -294,12 +299,12 @@ class Plant:
         names = [section.name for section in lay.ordered]
         chosen = {"hose-burst": rig.burst_section, "hose-kink": rig.kink_section}
         damaged = {fault: name if name in names else names[0] for fault, name in chosen.items()}
-        self._holed = damaged["hose-burst"] if "hose-burst" in self.faults else None
+        self._holed = damaged["hose-burst"] if "hose-burst" in self.faults or rig.leak else None
         for name in self.cut_off & self._line_kpa.keys():
             if not outlets.holds_pressure(lay, name, self.valves, [*empty, self._holed]):
                 self._line_kpa[name] = 0.0
         return waterway.as_laid(
-            waterway.worn(lay, rig.hose_friction, rig.nozzle_flow),
+            waterway.worn(lay, rig.hose_friction, rig.nozzle_flow, rig.line_friction),
             self.additive,
             rig.temperature_c,
             self.valves,
@@ -308,6 +313,7 @@ class Plant:
             self._outlet_ks,
             damaged,
             bool(self.gates) or rig.line_transducers,
+            rig.leak,
         )
 
     def _solve(self) -> None:

@@ -127,7 +127,7 @@ class RigParameters:
     outlet_max_kpa: tuple[float, ...] = (2500.0,) * len(OUTLETS)
     outlet_zero_kpa: tuple[float, ...] = (0.0,) * len(OUTLETS)
     burst_section: str | None = None
-    """Where `hose-burst` strikes, and next `hose-kink`. It is the first if the lay has no such."""
+    """Where a burst or a leak is, and next a kink. It is the first if the lay has no such."""
     kink_section: str | None = None
 
     bypass_lpm: float = 0.0
@@ -135,10 +135,17 @@ class RigParameters:
     bypass_pulses_per_l: float = 10.0
     """Of their own flowmeter, which has the first one's jitter, blades and stall."""
 
+    line_friction: tuple[tuple[str, float], ...] = ()
+    """In place of `hose_friction`, for each section that is named and all that it feeds."""
+    leak: float = 0.0
+    """The area of a hole in the hose, as a share of a burst's."""
+
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
             if getattr(self, name) is not None:
                 require(name, getattr(self, name), low, high)
+        for _, friction in self.line_friction:
+            require("line_friction", friction, *_LIMITS["hose_friction"])
         require("pump_rated_kpa", self.pump_rated_kpa, 0, self.pump_shutoff_kpa * 0.99)
 
 
@@ -161,6 +168,7 @@ _LIMITS = {
     "outlet_k": (0, 100),
     "hose_friction": (0.1, 10),
     "nozzle_flow": (0.5, 2),
+    "leak": (0, 1),
     "meter_blades": (0, 0.5),
     "meter_coast_s": (0, 5),
     "ripple": (0, 0.9),

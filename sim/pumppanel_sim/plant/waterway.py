@@ -1,6 +1,6 @@
 """The steady state of the water side: supply, fire pump, valves and lay."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from pumppanel_sim.hydraulics import (
@@ -102,12 +102,20 @@ class Pump:
         return wanted_m3s if starved(wanted_m3s) <= 0 else crossing(starved, 0.0, wanted_m3s)
 
 
-def worn(lay: Lay, hose_friction: float, nozzle_flow: float) -> Lay:
+def worn(
+    lay: Lay,
+    hose_friction: float,
+    nozzle_flow: float,
+    line_friction: Iterable[tuple[str, float]] = (),
+) -> Lay:
     """The lay with this share of its friction, and of its nozzles' flow. Volumes do not hold."""
+    shares: dict[str | None, float] = {None: hose_friction, **dict(line_friction)}
+    for section in lay.ordered:
+        shares.setdefault(section.name, shares[section.parent])
 
     def wear(section: Section) -> Section:
         nozzle = section.nozzle and section.nozzle.scaled(nozzle_flow)
-        return replace(section, length_m=section.length_m * hose_friction, nozzle=nozzle)
+        return replace(section, length_m=section.length_m * shares[section.name], nozzle=nozzle)
 
     return replace(lay, sections=tuple(map(wear, lay.sections)))
 
@@ -122,6 +130,7 @@ def as_laid(
     outlet_ks: Mapping[str, float] | None = None,
     damaged: Mapping[str, str] | None = None,
     gated: bool = False,
+    leak: float = 0.0,
 ) -> Lay:
     """The lay with its valves and damage. Its dose has full effect, for the hose to scale.
 
@@ -138,9 +147,9 @@ def as_laid(
             sections.append(_with_loss(section, _KINK_K * (section.name == kinked) + valve_k))
     if charging or len(sections) < len(lay.sections):
         sections = _as_far_as_the_water(sections, charging or {})
-    if "hose-burst" in faults:
+    if hole := 1.0 if "hose-burst" in faults else leak:
         holed = lay.section(damaged.get("hose-burst", first.name))
-        sections = _with_burst(sections, holed, outlet_ks if gated else {})
+        sections = _with_burst(sections, holed, outlet_ks if gated else {}, hole)
     if not sections:
         sections = [replace(_valve(first, 0.0), nozzle=Nozzle(0.0, first.bore_m, _BENCH_PA))]
     dose = Dose(additive, min(additive.full_concentration, additive.strength))
@@ -156,7 +165,7 @@ def _valve(line: Section, k: float) -> Section:
 
 
 def _with_burst(
-    wet: list[Section], holed: Section, outlet_ks: Mapping[str, float]
+    wet: list[Section], holed: Section, outlet_ks: Mapping[str, float], hole: float
 ) -> list[Section]:
     """The hole is a branch from the start of its section, once the water is there."""
     start = next((section for section in wet if section.name == holed.name), None)
@@ -165,7 +174,8 @@ def _with_burst(
     lines = [line for joined in Lay(tuple(wet)).joined for line in joined if start in line]
     start = lines[0][0] if lines else start  # joined lines can have no branch on the way
     length_m = max(holed.length_m / 2, 1.0)
-    burst = Section(BURST, length_m, holed.bore_m, holed.friction, minor_k=_BURST_K)
+    hole_k = _BURST_K / max(hole, 1e-4) ** 2
+    burst = Section(BURST, length_m, holed.bore_m, holed.friction, minor_k=hole_k)
     burst = replace(burst, parent=start.parent, joins=start.joins)
     valve_k = min(outlet_ks.get(start.name, 0.0), _SHUT_K)
     if lines or not valve_k:
