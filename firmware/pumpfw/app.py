@@ -15,7 +15,6 @@ from pumpfw.alarms.faults import Faults
 from pumpfw.alarms.water import WaterWatch
 from pumpfw.dosing import Dosing
 from pumpfw.dosing.injector import Injector
-from pumpfw.dosing.servo import SATURATED
 from pumpfw.hydraulics import Hydraulics
 from pumpfw.integers import LIMIT
 from pumpfw.modbus import ModbusServer
@@ -25,7 +24,6 @@ from pumpfw.registers import Registers
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import COMMAND, DOSING_STATE, TICK_US, TICK_WORST_US, TICKS
 from pumpfw.sensing import Sensing
-from pumpfw.sensing.pulses import RATE_CHZ
 from pumpfw.start_up import shed
 from pumpfw.storage import Store
 from pumpfw.storage.job import Job
@@ -68,7 +66,7 @@ class Controller:
         self._modules = [converter for _, converter in pins.converters]
         if board.HAS_FRAM:
             self._modules.append(self.store.journal)
-        self._rate = self.sensing.flowmeter.rate.state
+        self._rate = self.sensing.flowmeter.rate
         self._outlets = self.hydraulics.lines.outlets
         self._slow_conditions = 0  # of alarms that are looked at once in a round of the hydraulics
         self._revision = self._configuring = registers.revision  # of the settings in force
@@ -102,7 +100,7 @@ class Controller:
         """Sense, check, compute, dose, publish."""
         registers, server, sensing = self.registers, self.server, self.sensing
         inputs = registers.inputs
-        dosing, injector, servo = self.dosing, self.injector, self.dosing.servo.state
+        dosing, injector, servo = self.dosing, self.injector, self.dosing.servo
         if registers.settings[COMMAND]:
             self._obey()
         found = sensing.step()
@@ -111,7 +109,7 @@ class Controller:
         if server.busy:
             server.release()
         found |= self.faults.conditions() | injector.check(sensing.tach_pulses, sensing.elapsed_ms)
-        if servo[SATURATED]:
+        if servo.saturated:
             found |= regs.ALARM_INJECTOR_RANGE
         self.alarms.step(found | self._slow_conditions | self.store.conditions)
         if self._starting:
@@ -124,13 +122,13 @@ class Controller:
         if server.busy:
             server.release()
         dosing.step()
-        self.hydraulics.credit.vouch(dosing.delivery.state, servo)
+        self.hydraulics.credit.vouch(dosing.delivery, servo)
         if server.busy:
             server.release()
         self.panel.step()
         if taken and not self._may_stop:  # the panel's chores are shorter than a slice
             self.store.watch()
-        still = not self._rate[RATE_CHZ] and self.job.at_rest
+        still = not self._rate.rate_chz and self.job.at_rest
         between_bursts = not still and inputs[DOSING_STATE] == regs.DOSING_STATE_WAITING
         self._may_stop = not (injector.enabled or between_bursts)
         self._save_due = self.store.step(self._may_stop, still)

@@ -70,7 +70,7 @@ def test_a_host_that_never_stops_writing_starves_nothing(board):
         board.tick()
     assert board.registers.inputs[regs.SOLUTIONS] > before + 5
     run(board, 10)
-    assert board.dosing.delivery.state[fw.dosing.delivery.SET_POINT_DPPM] == 299
+    assert board.dosing.delivery.set_point_dppm == 299
 
 
 def test_priming_runs_at_60_percent_for_its_time(board):

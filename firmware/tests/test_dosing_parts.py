@@ -29,7 +29,7 @@ def motor():
 def test_bursts_begin_under_a_quarter_over_the_least_speed_and_end_a_sixteenth_later(loop):
     def bursting(demand):
         loop.step(demand, 0, 1)
-        return loop.state[servo.BURSTING]
+        return loop.bursting
 
     low, high = LEAST + LEAST // 4, LEAST + LEAST // 4 + LEAST // 16
     assert [bursting(each) for each in (low, low - 1, high - 1, high)] == [0, 1, 1, 0]
@@ -46,7 +46,7 @@ def test_the_injector_is_out_of_range_only_when_full_duty_leaves_it_behind(loop)
     flags = []
     for _ in range(100):  # no pulse at all, so the debt fills before the duty does
         duty = loop.step(5000, 0, 20)
-        flags.append((duty == servo.FULL_DUTY, loop.state[servo.SATURATED]))
+        flags.append((duty == servo.FULL_DUTY, loop.saturated))
     assert flags[-1] == (True, 1)
     assert (False, 1) not in flags
 
@@ -55,23 +55,23 @@ def test_a_load_that_has_gone_is_unlearnt_before_the_gain_is_touched(loop):
     loop._creep.add_load(1000 << 4)
     for _ in range(10):
         loop.step(10_000, 4, 20)  # twice the demand
-    assert loop._creep.state[creep.LOAD] < 1000 << 4
-    assert loop.state[servo.GAIN_Q16] == 65_536
+    assert loop._creep.load < 1000 << 4
+    assert loop.gain_q16 == 65_536
 
 
 def test_a_new_motor_has_no_load_and_gets_the_gentler_kick(motor):
     motor.step(0, 0, 100, 0)
     motor.step(LEAST, 0, 20, 0)
-    assert (motor.state[creep.LOAD], motor.state[creep.KICK]) == (0, 1450)
+    assert (motor.load, motor.kick) == (0, 1450)
 
 
 def test_a_stuck_motor_is_kicked_ten_times_a_second_and_pushed_ever_harder(motor):
-    ticks_until(lambda: motor.state[creep.KICK], lambda: motor.step(5000, 0, 20, 1))
-    kicks, loads = [], [motor.state[creep.LOAD]]
+    ticks_until(lambda: motor.kick, lambda: motor.step(5000, 0, 20, 1))
+    kicks, loads = [], [motor.load]
     for _ in range(49):
         motor.step(5000, 0, 20, 1)
-        kicks.append(motor.state[creep.KICK] > 0)
-        loads.append(motor.state[creep.LOAD])
+        kicks.append(motor.kick > 0)
+        loads.append(motor.load)
     assert kicks == ([False] * 4 + [True]) * 9 + [False] * 4
     assert [round(loads[tick] / 1600) for tick in (24, 49)] == [15, 50]
 
@@ -88,4 +88,4 @@ def test_a_jam_is_called_after_1200_ms_and_two_of_the_slowest_pulses(speed_dhz, 
 def test_the_time_that_a_motor_has_been_overdue_stops_growing_at_two_seconds(motor):
     for _ in range(200):
         motor.step(5000, 0, 20, 1)
-    assert motor.state[creep._OVERDUE_MS] == 2000
+    assert motor._overdue_ms == 2000

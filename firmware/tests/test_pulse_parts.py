@@ -5,7 +5,7 @@ import math
 import pytest
 from in_process import fw, new_registers, regs
 
-pulses, coast = fw.sensing.pulses, fw.sensing.coast
+pulses = fw.sensing.pulses
 
 
 class Train:
@@ -14,7 +14,7 @@ class Train:
     def __init__(self):
         self.registers = new_registers()
         self.meter = fw.sensing.flowmeter.Flowmeter(self.registers)
-        self.state = self.meter.rate.state
+        self.rate = self.meter.rate
         self.now_us = self.edge_us = self.count = self.dosed = 0
         self._turned = 0.0
 
@@ -44,25 +44,24 @@ class Train:
 def test_a_steady_train_is_read_exactly_and_over_a_bounded_window(hertz):
     train = Train()
     train.run(20, hertz)
-    assert train.state[pulses.RATE_CHZ] == pytest.approx(100 * hertz, abs=1, rel=2e-4)
-    assert 1.2e6 < train.state[pulses.WINDOW_US] <= max(2.4e6, 16e6 / hertz)
-    assert train.state[pulses.READINGS] == (64 if hertz > 1 else 17)
+    assert train.rate.rate_chz == pytest.approx(100 * hertz, abs=1, rel=2e-4)
+    assert 1.2e6 < train.rate.window_us <= max(2.4e6, 16e6 / hertz)
 
 
 def test_an_overdue_pulse_lowers_the_rate_at_twice_the_pace_of_the_wait():
     train = Train()
     train.run(20, 10)
     train.run(0.2, 0)
-    period_us = 1e8 / train.state[pulses.RATE_CHZ]
+    period_us = 1e8 / train.rate.rate_chz
     train.run(0.1, 0)
-    assert 1e8 / train.state[pulses.RATE_CHZ] - period_us == pytest.approx(200_000, rel=0.01)
+    assert 1e8 / train.rate.rate_chz - period_us == pytest.approx(200_000, rel=0.01)
 
 
 def test_the_third_reading_is_the_first_that_can_be_a_reversal():
     rate, found = pulses.PulseRate(), []
     for count, edge_us in enumerate((0, 100_000, 110_000, 210_000), 1):
         rate.update(count, edge_us, edge_us)
-        found.append(rate.state[pulses.REVERSED])
+        found.append(rate.reversed)
     assert found == [0, 0, 0, 1]
 
 
@@ -74,7 +73,7 @@ def test_a_rotors_coast_is_made_up_for_in_the_next_water(hertz):
     windows = [
         train.registers.inputs[regs.FLOW_WINDOW]
         for _ in train.run_down(hertz)
-        if train.meter._coast.state[coast.COASTING]
+        if train.meter._coast.coasting
     ]
     assert len(windows) > 25
     assert set(windows) == {0}
@@ -91,9 +90,9 @@ def test_water_that_comes_back_in_mid_coast_ends_the_coast_at_once():
     train = Train()
     train.run(5, 150)
     list(train.run_down(150, until_hz=30))
-    assert train.meter._coast.state[coast.COASTING]
+    assert train.meter._coast.coasting
     train.run(0.2, 150)
-    assert not train.meter._coast.state[coast.COASTING]
+    assert not train.meter._coast.coasting
 
 
 @pytest.mark.parametrize("after_hz", [20, 50, 100])

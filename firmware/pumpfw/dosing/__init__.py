@@ -3,7 +3,7 @@
 from micropython import const
 
 from pumpfw.dosing.delivery import Delivery
-from pumpfw.dosing.servo import BURSTING, GAIN_Q16, Servo
+from pumpfw.dosing.servo import Servo
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     ALARM_ADDITIVE_EMPTY,
@@ -32,7 +32,6 @@ from pumpfw.registers.generated.regs import (
     TICKS_PER_S,
     TRIAL_DOSE,
 )
-from pumpfw.sensing.pulses import RATE_CHZ
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -97,10 +96,10 @@ class Dosing:
             duty, elapsed_ms = inputs[DUTY], sensing.elapsed_ms
             if elapsed_ms:
                 duty = servo.step(demand_chz, pulses, elapsed_ms)
-                inputs[DRIVE_GAIN] = (servo.state[GAIN_Q16] * 1000 + 32_768) >> 16
+                inputs[DRIVE_GAIN] = (servo.gain_q16 * 1000 + 32_768) >> 16
                 self.delivery.measure(pulses, elapsed_ms)
             self._injector.run(duty, True, powered)
-            inputs[DOSING_STATE] = DOSING_STATE_BURSTING if servo.state[BURSTING] else state
+            inputs[DOSING_STATE] = DOSING_STATE_BURSTING if servo.bursting else state
             return
         if state == DOSING_STATE_MANUAL:
             powered = not 0 < self._settings[regs.TEST_OUTPUT] < regs.TEST_OUTPUT_ENABLE
@@ -114,7 +113,7 @@ class Dosing:
         servo.rest()
         if self._injector.stopped:  # pushing against a jam has taught a false gain
             servo.forget()
-        self.delivery.idle(sensing.tach.state[RATE_CHZ])
+        self.delivery.idle(sensing.tach.rate_chz)
 
     def _choose(self, mode: int, demand_chz: int) -> int:
         """The state for this tick; `running` stands for `bursting` too."""

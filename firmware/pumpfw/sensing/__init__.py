@@ -2,7 +2,6 @@
 
 from time import ticks_diff, ticks_us
 
-import micropython
 from micropython import const
 
 from pumpfw.integers import LIMIT
@@ -36,12 +35,8 @@ from pumpfw.sensing.transducer import Transducer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from pumpfw.hardware import Hardware
     from pumpfw.registers import Registers
-
-    ptr32: Any = None
 
 _MAX_ELAPSED_US = const(1_000_000)
 
@@ -53,7 +48,7 @@ class Sensing:
         self._hardware = hardware
         self._inputs = registers.inputs
         self._settings = registers.settings
-        self._simulated: object = False
+        self._simulated = False
         self._spare_us = 0
         self._analog = Analog(hardware, registers)
         self.service = Service(registers)
@@ -68,29 +63,28 @@ class Sensing:
         self._inputs[CLOCK_US] = ticks_us()
         self.configure()
 
-    @micropython.viper
     def step(self) -> int:
         """Returns the conditions of the flowmeter's and the supply's alarms."""
-        inputs = ptr32(self._inputs)
-        switches = int(self._hardware.read_switches())
+        inputs = self._inputs
+        switches = self._hardware.read_switches()
         mode = found = 0
-        if switches & int(SWITCHES_JUMPER) or inputs[int(SERVICE_STATE)]:
-            mode = int(self.service.step(switches & int(SWITCHES_JUMPER)))
-        if mode == int(SERVICE_MODE_SIMULATE):
+        if switches & SWITCHES_JUMPER or inputs[SERVICE_STATE]:
+            mode = self.service.step(switches & SWITCHES_JUMPER)
+        if mode == SERVICE_MODE_SIMULATE:
             self._read_test_registers()
         else:
-            inputs[int(SWITCHES)] = switches
-            found = int(self._analog.read())
+            inputs[SWITCHES] = switches
+            found = self._analog.read()
             self._read_pulses()
-        inputs[int(SUCTION)] = int(self.suction.convert(inputs[int(SUCTION_RAW)]))
-        inputs[int(DISCHARGE)] = int(self.discharge.convert(inputs[int(DISCHARGE_RAW)]))
+        inputs[SUCTION] = self.suction.convert(inputs[SUCTION_RAW])
+        inputs[DISCHARGE] = self.discharge.convert(inputs[DISCHARGE_RAW])
         if self._has_thermometer:
-            temperature = self.temperature.convert(inputs[int(TEMPERATURE_RAW)])
+            temperature = self.temperature.convert(inputs[TEMPERATURE_RAW])
         else:
             temperature = self._settings[ASSUMED_TEMPERATURE]
-        inputs[int(WATER_TEMPERATURE)] = int(temperature)
-        found |= int(self.flowmeter.step())
-        if mode == int(SERVICE_MODE_CALCULATE):
+        inputs[WATER_TEMPERATURE] = temperature
+        found |= self.flowmeter.step()
+        if mode == SERVICE_MODE_CALCULATE:
             self._suppose()
         return found
 
@@ -116,17 +110,15 @@ class Sensing:
         s = self._settings
         transducer.configure(s[at], s[at + 1], s[at + 2], s[at + 3], s[at + 4])
 
-    @micropython.viper
-    def _read_pulses(self) -> int:
-        inputs, hardware = ptr32(self._inputs), self._hardware
-        flow, tach = ptr32(hardware.flowmeter.edges), ptr32(hardware.tach.edges)
+    def _read_pulses(self) -> None:
+        inputs, hardware = self._inputs, self._hardware
+        flow, tach = hardware.flowmeter.edges, hardware.tach.edges
         flow_count = tach_count = -1
         while flow_count != flow[0] or tach_count != tach[0]:  # again, if an edge broke in
             flow_count, tach_count = flow[0], tach[0]
-            inputs[int(FLOW_EDGE_US)] = flow[1]
-            inputs[int(TACH_EDGE_US)] = tach[1]
+            inputs[FLOW_EDGE_US] = flow[1]
+            inputs[TACH_EDGE_US] = tach[1]
         self._count_pulses(False, flow_count, tach_count, ticks_us())
-        return 0
 
     def _read_test_registers(self) -> None:
         inputs, settings = self._inputs, self._settings
@@ -139,26 +131,24 @@ class Sensing:
         flow_count, tach_count = settings[regs.TEST_FLOW_PULSES], settings[regs.TEST_TACH_PULSES]
         self._count_pulses(True, flow_count, tach_count, settings[regs.TEST_CLOCK_US])
 
-    @micropython.viper
-    def _count_pulses(self, simulated: object, flows: int, tachs: int, now_us: int) -> int:
+    def _count_pulses(self, simulated: bool, flows: int, tachs: int, now_us: int) -> None:
         """Take the running counts of the flowmeter and of the tach."""
-        inputs, flow, tach = ptr32(self._inputs), self.flowmeter.rate, self.tach
-        elapsed_us = int(ticks_diff(now_us, inputs[int(CLOCK_US)]))
-        if simulated is not self._simulated:  # counts and clock both jump with the source
+        inputs, flow, tach = self._inputs, self.flowmeter.rate, self.tach
+        elapsed_us = ticks_diff(now_us, inputs[CLOCK_US])
+        if simulated != self._simulated:  # counts and clock both jump with the source
             self._simulated = simulated
             flow.restart(flows)
             tach.restart(tachs)
             elapsed_us = 0
-        inputs[int(CLOCK_US)] = now_us
+        inputs[CLOCK_US] = now_us
         if elapsed_us < 0 or elapsed_us > _MAX_ELAPSED_US:
             elapsed_us = _MAX_ELAPSED_US
-        elapsed_us += int(self._spare_us)
+        elapsed_us += self._spare_us
         self.elapsed_ms = elapsed_us // 1000
         self._spare_us = elapsed_us % 1000
         # Each total wraps at 2**30. Taking that off first keeps the sum a small int.
-        pulses = int(flow.update(flows, inputs[int(FLOW_EDGE_US)], now_us))
-        inputs[int(FLOW_PULSES)] = inputs[int(FLOW_PULSES)] - int(LIMIT) - 1 + pulses & int(LIMIT)
-        pulses = int(tach.update(tachs, inputs[int(TACH_EDGE_US)], now_us))
-        inputs[int(TACH_PULSES)] = inputs[int(TACH_PULSES)] - int(LIMIT) - 1 + pulses & int(LIMIT)
+        pulses = flow.update(flows, inputs[FLOW_EDGE_US], now_us)
+        inputs[FLOW_PULSES] = inputs[FLOW_PULSES] - LIMIT - 1 + pulses & LIMIT
+        pulses = tach.update(tachs, inputs[TACH_EDGE_US], now_us)
+        inputs[TACH_PULSES] = inputs[TACH_PULSES] - LIMIT - 1 + pulses & LIMIT
         self.tach_pulses = pulses
-        return 0

@@ -29,8 +29,8 @@ _LATE_US = const(100)  # an edge may come between the reading of the count and o
 _MAX_PULSES = const(1000)  # in one update; it bounds the callers' products, and the rest waits
 _EIGHTHS_US_CHZ = const(800_000_000)  # a period times its rate in 0.01 Hz
 
-RING = const(128)
-WRAP = const(0xFFF_FFFF)  # more than 64 of the slowest spans
+_RING = const(128)
+_WRAP = const(0xFFF_FFFF)  # more than 64 of the slowest spans
 _LONGEST_RUN = const(64)
 _ENOUGH_US = const(1_200_000)  # a run this long is not doubled, once it has enough pulses
 _ENOUGH_PULSES = const(8)
@@ -40,26 +40,25 @@ _JITTER_READINGS = const(64)
 _WILD = const(640)  # a jump of this share each way, of a single period, is not water's doing
 _LEVEL = const(1 << 15)  # a stored jump of nothing
 
-# Places in `state`.
-PULSES = const(0)  # since the last update
-RATE_CHZ = const(1)
-SCATTER = const(2)  # of the rate, in 0.1 %
-WINDOW_US = const(3)  # the time that the rate is a mean of; short while it is changing
-REVERSED = const(4)  # the period jumped far one way and then back
-JITTER = const(5)  # times 256
-READING = const(6)  # the newest
-READINGS = const(7)  # how many the rings hold
-HEAD = const(8)  # where the newest is
-_COUNT = const(9)
-_EDGE_US = const(10)
-_RECENT = const(11)  # whether that edge is; a stale one would wrap
-_SPAN_US = const(12)
-_JUMP = const(13)
-_PERIOD = const(14)  # 0 while unknown
-_UNSURE = const(15)  # spans to leave out
-_WEIGHT = const(16)
-TIMES = const(17)  # two rings of running sums
-COUNTS = const(TIMES + RING)
+# Places in the table. This is viper, since it loops over many readings in every tick.
+_SCATTER = const(0)
+_WINDOW_US = const(1)
+_REVERSED = const(2)
+_JITTER = const(3)  # times 256
+_READING = const(4)  # the newest
+_READINGS = const(5)  # how many the rings hold
+_HEAD = const(6)  # where the newest is
+_BACK = const(7)  # readings that `earlier` has gone through
+_COUNT = const(8)
+_EDGE_US = const(9)
+_RECENT = const(10)  # whether that edge is; a stale one would wrap
+_SPAN_US = const(11)
+_JUMP = const(12)
+_PERIOD = const(13)  # 0 while unknown
+_UNSURE = const(14)  # spans to leave out
+_WEIGHT = const(15)
+_TIMES = const(16)  # two rings of running sums
+_COUNTS = const(_TIMES + _RING)
 
 _INVERSE_ROOTS = array("H", [int(256 / max(n, 1) ** 0.5) for n in range(256)])  # 256/√n
 
@@ -68,28 +67,33 @@ class PulseRate:
     """Divides the time between edges by the pulses in it, so it is as good at 1 Hz as at 1 kHz."""
 
     def __init__(self) -> None:
-        self.state = new_table(COUNTS + RING)
-        self.state[JITTER] = _FIRST_JITTER << 8
-        self.state[_WEIGHT] = 4
+        self._state = new_table(_COUNTS + _RING)
+        self._state[_JITTER] = _FIRST_JITTER << 8
+        self._state[_WEIGHT] = 4
+        self.pulses = 0  # since the last update
+        self.rate_chz = self.part_us = 0
+        self.scatter = 0  # of the rate, in 0.1 %
+        self.window_us = 0  # the time that the rate is a mean of; short while it is changing
+        self.reversed = 0  # the period jumped far one way and then back
 
     def restart(self, count: int) -> None:
         """Follow a new source, whose running count is `count`."""
-        state = self.state
+        state = self._state
         state[_COUNT] = count
-        state[_RECENT] = state[_SPAN_US] = state[READINGS] = state[_PERIOD] = state[_UNSURE] = 0
-        state[RATE_CHZ] = state[WINDOW_US] = 0
+        state[_RECENT] = state[_SPAN_US] = state[_READINGS] = state[_PERIOD] = state[_UNSURE] = 0
+        state[_WINDOW_US] = self.window_us = self.rate_chz = 0
 
     def distrust(self) -> None:
         """Interrupts were held up: one span has lost pulses, and the next may start late."""
-        if self.state[RATE_CHZ]:
-            self.state[_UNSURE] = 2
+        if self.rate_chz:
+            self._state[_UNSURE] = 2
 
     @micropython.viper
     def update(self, count: int, edge_us: int, now_us: int) -> int:
-        """Take the 16-bit running count and the time of the edge that made it; returns PULSES."""
-        state = ptr32(self.state)
+        """Take the 16-bit running count and the time of the edge that made it; returns `pulses`."""
+        state = ptr32(self._state)
         pulses = (count - state[_COUNT]) & 0xFFFF
-        state[REVERSED] = 0
+        state[_REVERSED] = 0
         if pulses:
             if pulses > _MAX_PULSES:
                 pulses = _MAX_PULSES
@@ -101,17 +105,18 @@ class PulseRate:
                 state[_UNSURE] -= 1
             # A long gap is a slow period only if the last was like it. Otherwise it was a stop.
             elif state[_PERIOD] or span_us < STOPPED_US or span_us < 2 * state[_SPAN_US]:
-                _record(self.state, _INVERSE_ROOTS, span_us, pulses)
-                _average(self.state, _INVERSE_ROOTS)
+                _record(self._state, _INVERSE_ROOTS, span_us, pulses)
+                _average(self._state, _INVERSE_ROOTS)
             state[_SPAN_US] = span_us
             state[_EDGE_US] = edge_us
             state[_RECENT] = 1
-        state[PULSES] = pulses
+        self.pulses = pulses
+        self.reversed = state[_REVERSED]
         if not state[_RECENT]:
             return int(pulses)
         idle_us = int(ticks_diff(now_us, state[_EDGE_US]))
         period = state[_PERIOD]
-        overdue_us = (period >> 10) * (144 + (state[JITTER] * 3 >> 11))  # 9/8 and 3 jitters
+        overdue_us = (period >> 10) * (144 + (state[_JITTER] * 3 >> 11))  # 9/8 and 3 jitters
         overdue_us += _LATE_US
         if idle_us <= -STOPPED_US or idle_us >= _SLOWEST_US:
             state[_RECENT] = period = 0
@@ -119,12 +124,36 @@ class PulseRate:
             period = 0
         elif period and idle_us > overdue_us:
             period += (idle_us - overdue_us) << 4  # the rate has fallen
-            state[WINDOW_US] = 0
+            state[_WINDOW_US] = 0
         if period:
-            state[RATE_CHZ] = (_EIGHTHS_US_CHZ + (period >> 1)) // period
+            self.rate_chz = (_EIGHTHS_US_CHZ + (period >> 1)) // period
         else:
-            state[RATE_CHZ] = state[_PERIOD] = state[READINGS] = state[WINDOW_US] = 0
+            self.rate_chz = state[_PERIOD] = state[_READINGS] = state[_WINDOW_US] = 0
+        self.window_us = state[_WINDOW_US]
+        self.scatter = state[_SCATTER]
         return int(pulses)
+
+    def rewind(self) -> None:
+        self._state[_BACK] = 0
+
+    @micropython.viper
+    def earlier(self, least_us: int) -> int:
+        """The mean period in µs, or 0, of the next `part_us` back from the last `rewind`."""
+        state = ptr32(self._state)
+        end = start = (state[_HEAD] - state[_BACK]) & (_RING - 1)
+        span_us = 0
+        while span_us < least_us and state[_BACK] < state[_READINGS]:
+            state[_BACK] += 1
+            start = (start - 1) & (_RING - 1)
+            span_us = (state[_TIMES + end] - state[_TIMES + start]) & _WRAP
+        self.part_us = span_us
+        if not span_us:
+            return 0
+        return int(span_us // ((state[_COUNTS + end] - state[_COUNTS + start]) & _WRAP))
+
+    def newest_us(self) -> int:
+        """The newest reading, less 8 %, plus three jitters."""
+        return (self._state[_READING] >> 4) * (940 + 3 * (self._state[_JITTER] >> 8)) >> 6
 
 
 @micropython.viper
@@ -134,15 +163,15 @@ def _record(state: ptr32, roots: ptr16, span_us: int, pulses: int) -> int:
     A change of flow moves the period one way. Only a move that is taken back is jitter, and the
     lesser of the two moves averages 4/7 of a standard deviation.
     """
-    last = state[HEAD]
-    head = state[HEAD] = (last + 1) & (RING - 1)
-    state[TIMES + head] = (state[TIMES + last] + span_us) & WRAP
-    state[COUNTS + head] = (state[COUNTS + last] + pulses) & WRAP
-    readings = state[READINGS]
+    last = state[_HEAD]
+    head = state[_HEAD] = (last + 1) & (_RING - 1)
+    state[_TIMES + head] = (state[_TIMES + last] + span_us) & _WRAP
+    state[_COUNTS + head] = (state[_COUNTS + last] + pulses) & _WRAP
+    readings = state[_READINGS]
     if readings < _LONGEST_RUN:
-        state[READINGS] = readings + 1
-    before = state[READING]
-    reading = state[READING] = span_us // pulses + 1
+        state[_READINGS] = readings + 1
+    before = state[_READING]
+    reading = state[_READING] = span_us // pulses + 1
     # As a share of the longer, and as if of single periods. The product is under 2**30.
     jump = (reading - before) * 256 // (reading if reading > before else before)
     jump = jump * 1024 // roots[pulses if pulses < 255 else 255]
@@ -159,24 +188,24 @@ def _record(state: ptr32, roots: ptr16, span_us: int, pulses: int) -> int:
     if weight < _JITTER_READINGS:
         state[_WEIGHT] = weight + 1
     if jump > _WILD:
-        state[REVERSED] = 1
+        state[_REVERSED] = 1
     else:
-        state[JITTER] += (jump * 448 - state[JITTER]) // weight
+        state[_JITTER] += (jump * 448 - state[_JITTER]) // weight
     return 0
 
 
 @micropython.viper
 def _average(state: ptr32, roots: ptr16) -> int:
     """Find the mean period of the longest run whose confidence interval meets all the shorter."""
-    head, readings = state[HEAD], state[READINGS]
-    jitter = (state[JITTER] >> 8) + 4
+    head, readings = state[_HEAD], state[_READINGS]
+    jitter = (state[_JITTER] >> 8) + 4
     low = 0
-    high = WRAP
+    high = _WRAP
     run = 1
     while True:
-        first = (head - run) & (RING - 1)
-        span_us = (state[TIMES + head] - state[TIMES + first]) & WRAP
-        pulses = (state[COUNTS + head] - state[COUNTS + first]) & WRAP
+        first = (head - run) & (_RING - 1)
+        span_us = (state[_TIMES + head] - state[_TIMES + first]) & _WRAP
+        pulses = (state[_COUNTS + head] - state[_COUNTS + first]) & _WRAP
         mean = (span_us << 3) // pulses + 1
         spread = jitter * roots[pulses if pulses < 255 else 255] >> 8
         margin = (mean >> 6) * (4 * spread + 2) >> 4
@@ -185,8 +214,8 @@ def _average(state: ptr32, roots: ptr16) -> int:
         if least > high or most < low:
             return 0
         state[_PERIOD] = mean
-        state[WINDOW_US] = span_us
-        state[SCATTER] = spread * 1000 >> 10
+        state[_WINDOW_US] = span_us
+        state[_SCATTER] = spread * 1000 >> 10
         if run == readings or (span_us > _ENOUGH_US and pulses >= _ENOUGH_PULSES):
             return 0
         if least > low:

@@ -18,7 +18,6 @@ from pumpfw.registers.generated.regs import (
     TICKS,
     TICKS_PER_S,
 )
-from pumpfw.sensing.pulses import PULSES, RATE_CHZ
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ class Job:
     def __init__(self, registers: "Registers", rate: "PulseRate", exact: bool = False) -> None:
         inputs = self._inputs = registers.inputs
         self._settings = registers.settings
-        self._rate = rate.state
+        self._rate = rate
         self.at_rest = True  # no attack can be between two bursts
         self.restarted = False  # the condition of that alarm
         self._untold = inputs[JOB] & JOB_DOSING != 0  # dosing may have been on before this start
@@ -61,7 +60,7 @@ class Job:
     def step(self, ticks: int) -> None:
         """`ticks` have passed since the last call."""
         inputs, dosing = self._inputs, self._settings[DOSING]
-        flowing = self._rate[RATE_CHZ] != 0
+        flowing = self._rate.rate_chz != 0
         if dosing:
             self._untold = self.restarted = False
         elif self._untold and flowing:
@@ -85,13 +84,13 @@ class Job:
         tick = inputs[TICKS]
         if not self._starting or tick > _LAST_START_TICK:
             return False
-        if rate[PULSES] and self._first_pulse_tick < 0:
+        if rate.pulses and self._first_pulse_tick < 0:
             self._first_pulse_tick = tick
         in_service = inputs[regs.ADDITIVE_TOTAL] or self._has_lay()
         if tick == _GAUGE_TICK and inputs[DISCHARGE] > _PUMPING and in_service:
             interrupted = True
-        elif rate[RATE_CHZ]:  # did the first pulse come within two periods?
-            interrupted = self._first_pulse_tick <= 3 + 200 * TICKS_PER_S // rate[RATE_CHZ]
+        elif rate.rate_chz:  # did the first pulse come within two periods?
+            interrupted = self._first_pulse_tick <= 3 + 200 * TICKS_PER_S // rate.rate_chz
         else:
             return True
         if interrupted:

@@ -9,8 +9,6 @@ import micropython
 from micropython import const
 
 from pumpfw.dosing.creep import PULSE
-from pumpfw.dosing.delivery import DEMAND_CHZ, EFFICIENCY, SET_POINT_DPPM
-from pumpfw.dosing.servo import BURSTING, LEVEL, SHORTFALL_CHZ, UNANSWERED
 from pumpfw.evidence import Evidence
 from pumpfw.hydraulics.credit.hose import Hose
 from pumpfw.hydraulics.credit.profile import CURVE_END, Drag
@@ -36,6 +34,8 @@ if TYPE_CHECKING:
     from array import array
     from typing import Any
 
+    from pumpfw.dosing.delivery import Delivery
+    from pumpfw.dosing.servo import Servo
     from pumpfw.hydraulics.lay import Lay
     from pumpfw.registers import Registers
 
@@ -70,29 +70,24 @@ class Credit:
         self._polymer_ml = self._unknown_ml = LIMIT
         self._friction = _ROUGHEST  # the least that this hose has shown, allowing for the credit
 
-    @micropython.viper
-    def vouch(self, delivery: ptr32, servo: ptr32) -> int:
-        """After dosing, from those states: what this tick's water is known to have been given."""
-        inputs = ptr32(self._inputs)
-        share = inputs[int(DOSE_DELIVERED)]
+    def vouch(self, delivery: "Delivery", servo: "Servo") -> None:
+        """After dosing: what this tick's water is known to have been given."""
+        inputs = self._inputs
+        share = inputs[DOSE_DELIVERED]
         credit = 0
         if share:
             # A stroke's lean half is too short for `dose_delivered`, and smoothing has halved it.
-            lean_chz = servo[int(SHORTFALL_CHZ)] - int(LEVEL) - _ONE_PULSE_CHZ
-            if lean_chz > 0 and not servo[int(BURSTING)]:
-                most = 1000 - 2000 * lean_chz // delivery[int(DEMAND_CHZ)]
-                share = share if share < most else most if most > 0 else 0
-            answered = servo[int(UNANSWERED)] < _OVERDUE * int(PULSE)
-            if answered and inputs[int(SWITCHES)] & int(SWITCHES_LEVEL):
-                half = share >> 1 if share < 1000 else 500
-                credit = delivery[int(SET_POINT_DPPM)] * half // 500
-            if int(self._inputs[DISCHARGE]) == int(UNAVAILABLE):
-                worst = 10_000 - _WORST_HPA * int(self._settings[regs.INJECTOR_SLIP]) // 10_000
-                credit = int(muldiv(credit, worst, delivery[int(EFFICIENCY)]))
-        elif inputs[int(SERVICE_STATE)] == int(SERVICE_STATE_CALCULATE) and self._settings[DOSING]:
-            credit = delivery[int(SET_POINT_DPPM)]
-        inputs[int(CONCENTRATION_CREDITED)] = credit
-        return credit
+            lean_chz = servo.shortfall_chz - _ONE_PULSE_CHZ
+            if lean_chz > 0 and not servo.bursting:
+                share = min(share, max(1000 - 2000 * lean_chz // delivery.demand_chz, 0))
+            if servo.unanswered < _OVERDUE * PULSE and inputs[SWITCHES] & SWITCHES_LEVEL:
+                credit = delivery.set_point_dppm * min(share >> 1, 500) // 500
+            if inputs[DISCHARGE] == UNAVAILABLE:
+                worst = 10_000 - _WORST_HPA * self._settings[regs.INJECTOR_SLIP] // 10_000
+                credit = muldiv(credit, worst, delivery.efficiency)
+        elif inputs[SERVICE_STATE] == SERVICE_STATE_CALCULATE and self._settings[DOSING]:
+            credit = delivery.set_point_dppm
+        inputs[CONCENTRATION_CREDITED] = credit
 
     @micropython.viper
     def count(self) -> int:
