@@ -28,7 +28,7 @@ def inputs():
 
 @pytest.fixture
 def alarms(inputs):
-    return fw.alarms.Alarms(SimpleNamespace(inputs=inputs))
+    return fw.alarms.Alarms(SimpleNamespace(inputs=inputs, reported=[0, 0]))
 
 
 @pytest.mark.parametrize("name", ALARMS)

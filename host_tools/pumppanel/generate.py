@@ -5,11 +5,13 @@ Run it with `make generate`.
 
 import json
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from pumppanel.boards import constants, picture, tables
 from pumppanel.client.registers import ALARMS, REASONS, REGISTERS, TICKS_PER_S, Register
+from pumppanel.errors import InputError
 from pumppanel_sim.paths import FIRMWARE_DIR
 from pumppanel_sim.wiring import PICO, shipped, shipped_names
 
@@ -18,6 +20,15 @@ _LOW_WORD = 5
 _BYTES_IN_LINE = 20
 _ACCESS_CODES = {"read": 0, "volatile": 0, "stored": 1, "service": 2, "calibration": 3}
 _LEVELS = ("advice", "warning", "alarm")
+_ALARMS_IN_WORD = 30  # the bits of a small int
+_MOST_ALARMS = 2 * _ALARMS_IN_WORD
+_DISPLAY_WIDTH = 20
+_OF_ALARMS = {
+    "top_alarm": "0 none, else alarm number + 1",
+    **dict.fromkeys(
+        ("alarms", "unacknowledged", "more_alarms", "more_unacknowledged"), "see [Alarms](#alarms)"
+    ),
+}
 _BANNER = "Generated from firmware/registers.toml by `make generate`; do not edit."
 
 _CONVENTIONS = """\
@@ -46,6 +57,33 @@ def _constant(name: str) -> str:
     return name.replace("{}", "").replace("-", "_").upper()
 
 
+def _check_alarms() -> None:
+    table = FIRMWARE_DIR / "registers.toml"
+    for number, alarm in enumerate(ALARMS.values()):
+        problem = ""
+        if number >= _MOST_ALARMS:
+            problem = f"there is room for {_MOST_ALARMS} alarms, and this is one more"
+        elif alarm.level not in _LEVELS:
+            problem = f"level {alarm.level!r} is not one of {', '.join(_LEVELS)}"
+        elif max(len(alarm.title), len(alarm.action)) > _DISPLAY_WIDTH:
+            problem = f"its title and its action may have {_DISPLAY_WIDTH} characters each"
+        if problem:
+            raise InputError(f"{table}: alarm.{alarm.name}: {problem}")
+
+
+def _alarm_names() -> Iterator[str]:
+    """Only an alarm of the first word has a mask, so that none can be put in the wrong word."""
+    yield f"ALARMS_IN_WORD = const({_ALARMS_IN_WORD})\nALARM_COUNT = const({len(ALARMS)})"
+    for number, name in enumerate(ALARMS):
+        yield f"ALARM_NUMBER_{_constant(name)} = const({number})"
+        if number < _ALARMS_IN_WORD:
+            yield f"ALARM_{_constant(name)} = const(1 << {number})"
+    for name, levels in (("LOUD", _LEVELS[1:]), ("URGENT", _LEVELS[2:])):
+        mask = sum(1 << n for n, alarm in enumerate(ALARMS.values()) if alarm.level in levels)
+        more, first = divmod(mask, 1 << _ALARMS_IN_WORD)
+        yield f"{name}_ALARMS = const({first})\n{name}_MORE_ALARMS = const({more})"
+
+
 def _names_module() -> Iterator[str]:
     yield f'"""Register addresses, enum values and bit masks.\n\n{_BANNER}\n"""\n'
     yield "from micropython import const\n"
@@ -54,12 +92,11 @@ def _names_module() -> Iterator[str]:
     for entry in _rows():
         name = _constant(entry.template)
         yield f"{name} = const({entry.address})"
-        if entry.choices[-1:] != (list(ALARMS)[-1],):
+        if entry.name not in _OF_ALARMS:
             for index, choice in enumerate(entry.choices):
                 value = index if entry.type == "enum" else 1 << index
                 yield f"{name}_{_constant(choice)} = const({value})"
-    for bit, alarm in enumerate(ALARMS):
-        yield f"ALARM_{_constant(alarm)} = const(1 << {bit})"
+    yield from _alarm_names()
     for space in ("input", "holding"):
         size = max(e.address + e.words for e in REGISTERS.values() if e.space == space)
         yield f"{space.upper()}_SIZE = const({size})"
@@ -67,14 +104,14 @@ def _names_module() -> Iterator[str]:
 
 def _texts_module() -> Iterator[str]:
     yield f'"""The texts of alarms and of reasons for no advice.\n\n{_BANNER}\n"""'
-    yield "\n# By bit: level (0 advice, 1 warning, 2 alarm), title, action\nALARM_ROWS = ("
+    yield "\n# By number: level (0 advice, 1 warning, 2 alarm), title, action\nALARM_ROWS = ("
     for alarm in ALARMS.values():
         texts = f"b{json.dumps(alarm.title)}, b{json.dumps(alarm.action)}"
         yield f"    ({_LEVELS.index(alarm.level)}, {texts}),"
     ranks = [alarm.rank for alarm in ALARMS.values()]
     by_rank = sorted(range(len(ranks)), key=ranks.__getitem__)
     yield ")"
-    yield from _byte_lines("ALARM_BITS_BY_RANK", by_rank)
+    yield from _byte_lines("ALARM_NUMBERS_BY_RANK", by_rank)
     yield "\n# By `advice_reason`\nREASON_TEXTS = ("
     yield from (f"    b{json.dumps(reason.text)}," for reason in REASONS.values())
     yield ")"
@@ -113,8 +150,8 @@ def _layout_module() -> Iterator[str]:
 
 
 def _values(entry: Register) -> str:
-    if entry.choices[-1:] == (list(ALARMS)[-1],):
-        return "0 none, else alarm bit + 1" if entry.type == "enum" else "see [Alarms](#alarms)"
+    if entry.name in _OF_ALARMS:
+        return _OF_ALARMS[entry.name]
     if entry.choices == tuple(REASONS):
         return "see [Reasons](#reasons-for-no-advice)"
     if entry.choices:
@@ -149,9 +186,9 @@ def _reference() -> Iterator[str]:
     yield "\n## Reasons for no advice\n\n| Value | Name | Display | Meaning |\n|---|---|---|---|"
     for value, reason in enumerate(REASONS.values()):
         yield f"| {value} | `{reason.name}` | {reason.text} | {reason.doc} |"
-    yield "\n## Alarms\n\n| Bit | Name | Level | Display | Action shown |\n|---|---|---|---|---|"
-    for bit, alarm in enumerate(ALARMS.values()):
-        yield f"| {bit} | `{alarm.name}` | {alarm.level} | {alarm.title} | {alarm.action} |"
+    yield "\n## Alarms\n\n| No. | Name | Level | Display | Action shown |\n|---|---|---|---|---|"
+    for number, alarm in enumerate(ALARMS.values()):
+        yield f"| {number} | `{alarm.name}` | {alarm.level} | {alarm.title} | {alarm.action} |"
 
 
 def _alarm_table() -> str:
@@ -181,6 +218,7 @@ def _board_files(docs: Path) -> dict[Path, str]:
 
 def generated_files() -> dict[Path, str]:
     """The text that each generated file of a checkout should hold."""
+    _check_alarms()
     folder = FIRMWARE_DIR / "pumpfw" / "registers" / "generated"
     parts = {
         folder / "regs.py": _names_module(),
@@ -195,5 +233,10 @@ def generated_files() -> dict[Path, str]:
 
 
 if __name__ == "__main__":
-    for target, text in generated_files().items():
+    try:
+        generated = generated_files()
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    for target, text in generated.items():
         target.write_text(text, encoding="utf-8")

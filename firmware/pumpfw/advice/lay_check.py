@@ -9,7 +9,6 @@ keep a kink, a gated nozzle or a burst from being learnt as if it were the hose:
 - hose changes slowly, so once its loss is known, a tenth more or less is something else.
 """
 
-import micropython
 from micropython import const
 
 from pumpfw.advice.charging import Charging
@@ -100,54 +99,49 @@ class LayCheck:
         self.known = self._provisional = False
         self._learnt_ticks = self._first_guess = 0
 
-    @micropython.viper
     def judge(self, level: int, loss: int, friction: int, saved: int, polymer: bool) -> int:
         """The flow should take `level` + `loss`. That has `saved` taken off its `friction`."""
         self._level = level
         self._loss = loss
         plain = loss + saved
         if self.gated:  # a valve's loss is reckoned from its line's, and so errs with the hose
-            friction += friction >> 1
-            friction = friction if friction > plain * 3 >> 3 else plain * 3 >> 3
-        noise = self.noise = (plain >> 4) * int(self._inputs[FLOW_SCATTER]) // 10  # 3 deviations
+            friction = max(friction + (friction >> 1), plain * 3 >> 3)
+        noise = self.noise = (plain >> 4) * self._inputs[FLOW_SCATTER] // 10  # 3 deviations
         # Beside the hose, nozzles pass a few percent more or less, and the meter errs too.
         most = self._most = plain + (friction * 5 >> 4) + (plain >> 5)
         least = self._least = plain - (friction * (23 if polymer else 10) >> 5) - (plain >> 4)
         most += plain >> 5
         least -= plain >> 6
         if self.known:
-            seen = int(self.seen)
+            seen = self.seen
             # Hose that had been learnt with a fault may go back to its preset at once.
             top = seen if seen > WHOLE or self._provisional else WHOLE
             top = (loss >> 4) * top // _TENTH_MORE
-            bottom = (loss >> 4) * int(self._lately) // _TENTH_LESS
-            most = top if top < most else most
-            least = bottom if bottom > least else least
+            bottom = (loss >> 4) * self._lately // _TENTH_LESS
+            most, least = min(most, top), max(least, bottom)
         elif self.too_little.active:  # a restriction does not become hose as polymer arrives
             most -= saved * 21 >> 4
         if self.blind and not self.gated:  # the likeliest cause of a greater loss is the gate
-            asking = int(self.state) == int(LAY_STATE_TOO_LITTLE_FLOW)  # so the question stands
-            top = loss + (loss >> (5 if asking else 2))
-            most = top if top < most else most
+            asking = self.state == LAY_STATE_TOO_LITTLE_FLOW  # so the question stands
+            most = min(most, loss + (loss >> (5 if asking else 2)))
         if self.blind and not self._provisional:  # its loss is never known closely, but roughly
-            bottom = (loss >> 4) * (int(self.seen) >> 2) >> 10
-            least = 3 * bottom if 3 * bottom > least else least
-        state = int(self.state)
+            bottom = (loss >> 4) * (self.seen >> 2) >> 10
+            least = max(least, 3 * bottom)
         slack = _GAUGE_ERROR + noise
-        if state == int(LAY_STATE_TOO_MUCH_FLOW) or state == int(LAY_STATE_TOO_LITTLE_FLOW):
+        if self.state > LAY_STATE_FITS:  # a misfit stands until the fit is clear
             slack -= plain >> 5
         recent = self.recent
-        state = int(LAY_STATE_FITS)
-        if int(recent.highest) - level < least - slack:
-            state = int(LAY_STATE_TOO_MUCH_FLOW)
-        elif int(recent.lowest) - level > most + slack:
-            state = int(LAY_STATE_TOO_LITTLE_FLOW)
+        state = LAY_STATE_FITS
+        if recent.highest - level < least - slack:
+            state = LAY_STATE_TOO_MUCH_FLOW
+        elif recent.lowest - level > most + slack:
+            state = LAY_STATE_TOO_LITTLE_FLOW
         self.state = state
         # A pressure that is remembered can explain the flow, and so hide a burst, for seconds.
-        self.collapsed = int(recent.heading) - level < least - slack
+        self.collapsed = recent.heading - level < least - slack
         # That and the noise can hide a gated nozzle too, while the operator keeps raising it.
-        roughest = (loss >> 4) * (int(self.seen) >> 2) >> 8 > int(self._most) - (plain >> 5)
-        self.strained = roughest and int(recent.pressure) - level > most + _GAUGE_ERROR
+        roughest = (loss >> 4) * (self.seen >> 2) >> 8 > self._most - (plain >> 5)
+        self.strained = roughest and recent.pressure - level > most + _GAUGE_ERROR
         return state
 
     def unchecked(self) -> None:

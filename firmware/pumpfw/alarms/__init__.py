@@ -1,89 +1,122 @@
-"""Turns conditions into alarms that do not chatter, and tracks their acknowledgement."""
+"""Turns conditions into alarms that do not chatter, and tracks their acknowledgement.
 
-from array import array
+A small int has 30 bits, so the 60 alarms take two words: `alarms` and `more_alarms`.
+"""
 
-import micropython
 from micropython import const
 
 from pumpfw.registers.generated import regs
-from pumpfw.registers.generated.regs import ALARMS, TOP_ALARM, UNACKNOWLEDGED
-from pumpfw.registers.generated.texts import ALARM_BITS_BY_RANK
+from pumpfw.registers.generated.regs import (
+    ALARMS,
+    ALARMS_IN_WORD,
+    MORE_ALARMS,
+    MORE_UNACKNOWLEDGED,
+    UNACKNOWLEDGED,
+)
+from pumpfw.registers.generated.texts import ALARM_NUMBERS_BY_RANK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from array import array
 
     from pumpfw.registers import Registers
 
-    ptr8: Any = None
-    ptr32: Any = None
+LEVEL_ADVICE = const(1)
+LEVEL_WARNING = const(2)
+LEVEL_ALARM = const(3)
+
+_TO_MORE = MORE_ALARMS - ALARMS  # and from `unacknowledged` to its second word
 
 # Ticks for which a condition must stand before its alarm comes on, and be gone before it clears.
 # The other alarms follow their conditions at once: those are latched or debounced at the source.
 _DELAYS = (
-    (regs.ALARM_OVER_PRESSURE, 25, 100),
-    (regs.ALARM_LOW_SUCTION_MARGIN, 50, 150),
-    (regs.ALARM_LOW_RESIDUAL, 100, 150),
-    (regs.ALARM_ADDITIVE_EMPTY, 50, 50),
-    (regs.ALARM_DISCHARGE_FAULT, 10, 50),
-    (regs.ALARM_SUCTION_FAULT, 10, 50),
-    (regs.ALARM_TEMPERATURE_FAULT, 10, 50),
-    (regs.ALARM_INJECTOR_RANGE, 100, 100),
-    (regs.ALARM_SENSOR_SUPPLY, 8, 50),
+    (regs.ALARM_NUMBER_OVER_PRESSURE, 25, 100),
+    (regs.ALARM_NUMBER_LOW_SUCTION_MARGIN, 50, 150),
+    (regs.ALARM_NUMBER_LOW_RESIDUAL, 100, 150),
+    (regs.ALARM_NUMBER_ADDITIVE_EMPTY, 50, 50),
+    (regs.ALARM_NUMBER_DISCHARGE_FAULT, 10, 50),
+    (regs.ALARM_NUMBER_SUCTION_FAULT, 10, 50),
+    (regs.ALARM_NUMBER_TEMPERATURE_FAULT, 10, 50),
+    (regs.ALARM_NUMBER_INJECTOR_RANGE, 100, 100),
+    (regs.ALARM_NUMBER_SENSOR_SUPPLY, 8, 50),
 )
-_TIMERS = const(9)
 
-# Places in a row of the timers.
-_ALARM = const(0)
-_ON_TICKS = const(1)
-_OFF_TICKS = const(2)
-_TICKS = const(3)
-_ROW = const(4)
+
+def level_of(first: int, more: int) -> int:
+    """The highest level among the alarms in these two words, or 0 if there is none."""
+    if first & regs.URGENT_ALARMS or more & regs.URGENT_MORE_ALARMS:
+        return LEVEL_ALARM
+    if first & regs.LOUD_ALARMS or more & regs.LOUD_MORE_ALARMS:
+        return LEVEL_WARNING
+    return LEVEL_ADVICE if first or more else 0
+
+
+def loudest(inputs: "array[int]", address: int) -> int:
+    """`level_of` the alarms at `address`, which is ALARMS or UNACKNOWLEDGED."""
+    return level_of(inputs[address], inputs[address + _TO_MORE])
+
+
+def is_among(inputs: "array[int]", address: int, number: int) -> int:
+    """Whether that alarm is one of those at `address`, which is ALARMS or UNACKNOWLEDGED."""
+    if number < ALARMS_IN_WORD:
+        return inputs[address] >> number & 1
+    return inputs[address + _TO_MORE] >> (number - ALARMS_IN_WORD) & 1
 
 
 class Alarms:
-    """Writes `alarms`, `unacknowledged` and `top_alarm`."""
+    """Writes the words of active and of unacknowledged alarms, and `top_alarm`."""
 
     def __init__(self, registers: "Registers") -> None:
         self._inputs = registers.inputs
-        self._timers = array("i", [number for row in _DELAYS for number in row + (0,)])
+        self._reported = registers.reported
+        self._ticks = [0] * len(_DELAYS)  # toward a change
+        self._idle = self._ticks[:]
 
-    @micropython.viper
-    def step(self, conditions: int) -> int:
-        """Returns the alarms that have changed.
+    def step(self, conditions: int) -> None:
+        """`conditions` are those of the first word. Any that were reported are added to them."""
+        reported = self._reported
+        changes = self._follow(0, ALARMS, UNACKNOWLEDGED, conditions | reported[0])
+        if regs.ALARM_COUNT > ALARMS_IN_WORD:
+            changes |= self._follow(ALARMS_IN_WORD, MORE_ALARMS, MORE_UNACKNOWLEDGED, reported[1])
+        if changes:
+            self._publish()
+
+    def _follow(self, first: int, active: int, unheard: int, conditions: int) -> int:
+        """Returns what has changed in the word that starts with alarm `first`.
 
         Toward an alarm, a good tick only takes one off the count, so a fault that is there most
         of the time still sounds. To clear it, the condition must be gone without a break.
         """
-        timers, inputs = ptr32(self._timers), ptr32(self._inputs)
-        before = inputs[int(ALARMS)]
+        inputs, ticks = self._inputs, self._ticks
+        before = inputs[active]
         changes = conditions ^ before
-        for row in range(0, _ROW * _TIMERS, _ROW):
-            alarm = timers[row + _ALARM]
+        for row in range(len(ticks) if changes or ticks != self._idle else 0):
+            number, on_ticks, off_ticks = _DELAYS[row]
+            alarm = 1 << (number - first) if 0 <= number - first < ALARMS_IN_WORD else 0
             if changes & alarm:
-                timers[row + _TICKS] += 1
-                delay = timers[row + (_OFF_TICKS if before & alarm else _ON_TICKS)]
-                if timers[row + _TICKS] < delay:
+                ticks[row] += 1
+                if ticks[row] < (off_ticks if before & alarm else on_ticks):
                     changes ^= alarm
                 else:
-                    timers[row + _TICKS] = 0
-            elif timers[row + _TICKS]:
-                timers[row + _TICKS] = 0 if before & alarm else timers[row + _TICKS] - 1
+                    ticks[row] = 0
+            elif alarm and ticks[row]:
+                ticks[row] = 0 if before & alarm else ticks[row] - 1
         if changes:
-            active = inputs[int(ALARMS)] = before ^ changes
-            self._publish((inputs[int(UNACKNOWLEDGED)] | changes) & active)
-        return int(changes)
+            inputs[active] = before ^ changes
+            inputs[unheard] = (inputs[unheard] | changes) & inputs[active]
+        return changes
 
     def acknowledge(self) -> None:
-        self._publish(0)
+        self._inputs[UNACKNOWLEDGED] = self._inputs[MORE_UNACKNOWLEDGED] = 0
+        self._publish()
 
-    @micropython.viper
-    def _publish(self, unacknowledged: int) -> int:
-        inputs, bits = ptr32(self._inputs), ptr8(ALARM_BITS_BY_RANK)
-        inputs[int(UNACKNOWLEDGED)] = unacknowledged
-        candidates = unacknowledged or inputs[int(ALARMS)]
-        rank = 0
-        while candidates and not candidates >> bits[rank] & 1:
-            rank += 1
-        top = inputs[int(TOP_ALARM)] = bits[rank] + 1 if candidates else 0
-        return top
+    def _publish(self) -> None:
+        inputs = self._inputs
+        first, more = inputs[UNACKNOWLEDGED], inputs[MORE_UNACKNOWLEDGED]
+        if not (first or more):
+            first, more = inputs[ALARMS], inputs[MORE_ALARMS]
+        inputs[regs.TOP_ALARM] = 0
+        for number in ALARM_NUMBERS_BY_RANK if first or more else b"":
+            if (first if number < ALARMS_IN_WORD else more) >> number % ALARMS_IN_WORD & 1:
+                inputs[regs.TOP_ALARM] = number + 1
+                return

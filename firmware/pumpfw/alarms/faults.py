@@ -1,6 +1,5 @@
 """The check stage of a tick: which alarm conditions hold now."""
 
-import micropython
 from micropython import const
 
 from pumpfw.registers.generated import regs
@@ -27,12 +26,8 @@ from pumpfw.registers.generated.regs import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from pumpfw.registers import Registers
     from pumpfw.sensing.transducer import Transducer
-
-    ptr32: Any = None
 
 # How far a value must come back before its alarm clears.
 _PRESSURE_HYSTERESIS_HPA = const(500)
@@ -44,54 +39,53 @@ class Faults:
     """Finds the conditions that show in the readings. Other parts watch themselves."""
 
     def __init__(self, registers: "Registers", discharge: "Transducer") -> None:
+        self._registers = registers  # for `report`
         self._inputs = registers.inputs
         self._settings = registers.settings
         self._discharge = discharge
         self.latched = 0  # events that stay until they are acknowledged
 
-    @micropython.viper
     def conditions(self) -> int:
         """An unacknowledged alarm does not end because its sensor or the water has failed."""
-        readings, unavailable = self._inputs, int(UNAVAILABLE)
-        inputs, settings = ptr32(readings), ptr32(self._settings)
-        active, unheard, found = inputs[int(ALARMS)], inputs[int(UNACKNOWLEDGED)], int(self.latched)
-        if not inputs[int(SWITCHES)] & int(SWITCHES_LEVEL):
-            found |= int(regs.ALARM_ADDITIVE_EMPTY)
-        if inputs[int(TANK_REMAINING)] < settings[int(TANK_LOW)] * 1000:
-            found |= int(regs.ALARM_ADDITIVE_LOW)
-        if int(readings[WATER_TEMPERATURE]) == unavailable:
-            found |= int(regs.ALARM_TEMPERATURE_FAULT)
-        failed = inputs[int(regs.MODULES_FAILED)]
-        if failed & int(regs.MODULES_FAILED_FRAM):
-            found |= int(regs.ALARM_FRAM_FAULT)
-        if failed & int(regs.MODULES_FAILED_FRAM) - 1:
-            found |= int(regs.ALARM_CONVERTER_FAULT)
+        inputs, settings = self._inputs, self._settings
+        active, unheard, found = inputs[ALARMS], inputs[UNACKNOWLEDGED], self.latched
+        if not inputs[SWITCHES] & SWITCHES_LEVEL:
+            found |= regs.ALARM_ADDITIVE_EMPTY
+        if inputs[TANK_REMAINING] < settings[TANK_LOW] * 1000:
+            found |= regs.ALARM_ADDITIVE_LOW
+        if inputs[WATER_TEMPERATURE] == UNAVAILABLE:
+            found |= regs.ALARM_TEMPERATURE_FAULT
+        failed = inputs[regs.MODULES_FAILED]
+        if failed & regs.MODULES_FAILED_FRAM:
+            found |= regs.ALARM_FRAM_FAULT
+        if failed & (regs.MODULES_FAILED_FRAM - 1):
+            found |= regs.ALARM_CONVERTER_FAULT
 
-        alarm, discharge = int(ALARM_OVER_PRESSURE), int(readings[DISCHARGE])
-        limit = settings[int(MAX_PRESSURE)] * 10
+        alarm, discharge = ALARM_OVER_PRESSURE, inputs[DISCHARGE]
+        limit = settings[MAX_PRESSURE] * 10
         if discharge > limit - (_PRESSURE_HYSTERESIS_HPA if active & alarm else 0):
             found |= alarm
-        elif discharge == unavailable:
-            found |= int(regs.ALARM_DISCHARGE_FAULT)
+        elif discharge == UNAVAILABLE:
+            found |= regs.ALARM_DISCHARGE_FAULT
             found |= alarm & (active if self._discharge.over_range() else unheard)
 
-        alarm, suction = int(ALARM_LOW_RESIDUAL), int(readings[SUCTION])
-        if suction == unavailable:
-            found |= unheard & (alarm | int(ALARM_LOW_SUCTION_MARGIN))
-            return int(found | int(regs.ALARM_SUCTION_FAULT))
-        limit = settings[int(MIN_RESIDUAL)] * 10
+        alarm, suction = ALARM_LOW_RESIDUAL, inputs[SUCTION]
+        if suction == UNAVAILABLE:
+            found |= unheard & (alarm | ALARM_LOW_SUCTION_MARGIN)
+            return found | regs.ALARM_SUCTION_FAULT
+        limit = settings[MIN_RESIDUAL] * 10
         if suction < limit + (_RESIDUAL_HYSTERESIS_HPA if active & alarm else 0):
-            flowing = inputs[int(FLOW)] != 0 or int(readings[regs.BYPASS_FLOW]) > 0
-            if inputs[int(regs.CHANGEOVER)] == int(regs.CHANGEOVER_NEW):
+            flowing = inputs[FLOW] != 0 or inputs[regs.BYPASS_FLOW] > 0
+            if inputs[regs.CHANGEOVER] == regs.CHANGEOVER_NEW:
                 found |= alarm
-            elif inputs[int(regs.SUPPLY)] != int(regs.SUPPLY_HYDRANT):
+            elif inputs[regs.SUPPLY] != regs.SUPPLY_HYDRANT:
                 found |= 0 if flowing else alarm & unheard
             else:
                 found |= alarm if flowing else alarm & active
 
-        alarm, margin = int(ALARM_LOW_SUCTION_MARGIN), int(readings[SUCTION_MARGIN])
-        limit = settings[int(MIN_MARGIN)]
-        if margin == unavailable:
+        alarm, margin = ALARM_LOW_SUCTION_MARGIN, inputs[SUCTION_MARGIN]
+        limit = settings[MIN_MARGIN]
+        if margin == UNAVAILABLE:
             found |= alarm & unheard
         elif margin < limit + (_MARGIN_HYSTERESIS_CM if active & alarm else 0):
             found |= alarm

@@ -4,7 +4,6 @@ The slices go round: the lines, water, the present flow (an iteration a tick), i
 pressure needed (likewise), what the flow teaches, the supply, and a tick left to the advice.
 """
 
-import micropython
 from micropython import const
 
 from pumpfw.advice.lay_check import LayCheck
@@ -38,8 +37,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from pumpfw.registers import Registers
-
-    ptr32: Any = None
 
 # Hose that has stood this long with neither flow nor pressure may have been drained.
 _DRAINED_TICKS = const(1500)
@@ -101,29 +98,26 @@ class Hydraulics:
         self._ticks = 0
         return self._round_ticks
 
-    @micropython.viper
-    def _withdraw(self) -> int:
+    def _withdraw(self) -> None:
         """What a sensor's failure or movement touches is done now, not in its slice."""
-        readings = self._inputs
-        inputs, unavailable = ptr32(readings), int(UNAVAILABLE)
-        if int(readings[FLOW]) == unavailable:
-            if int(readings[regs.PUMP_IMPLIED]) != unavailable:
+        inputs = self._inputs
+        if inputs[FLOW] == UNAVAILABLE:
+            if inputs[regs.PUMP_IMPLIED] != UNAVAILABLE:
                 self.solver.report.blank()
             self._supply.blank()
-        elif int(readings[SUCTION]) == unavailable:
+        elif inputs[SUCTION] == UNAVAILABLE:
             self._supply.blank()
-        elif int(readings[WATER_TEMPERATURE]) == unavailable:
-            inputs[int(regs.SUCTION_MARGIN)] = unavailable
-            if inputs[int(regs.SUPPLY)] == int(regs.SUPPLY_DRAFT):
-                inputs[int(regs.FLOW_AVAILABLE)] = unavailable
-        elif int(readings[regs.SUCTION_MARGIN]) != unavailable:
-            self._supply.follow(readings[SUCTION])
-        discharge, needed = int(readings[DISCHARGE]), int(readings[PUMP_NEEDED])
-        error = unavailable
-        if discharge != unavailable and needed != unavailable:
-            error = int(signed(discharge - needed))
-        inputs[int(PUMP_ERROR)] = error
-        return error
+        elif inputs[WATER_TEMPERATURE] == UNAVAILABLE:
+            inputs[regs.SUCTION_MARGIN] = UNAVAILABLE
+            if inputs[regs.SUPPLY] == regs.SUPPLY_DRAFT:
+                inputs[regs.FLOW_AVAILABLE] = UNAVAILABLE
+        elif inputs[regs.SUCTION_MARGIN] != UNAVAILABLE:
+            self._supply.follow(inputs[SUCTION])
+        discharge, needed = inputs[DISCHARGE], inputs[PUMP_NEEDED]
+        error = UNAVAILABLE
+        if discharge != UNAVAILABLE and needed != UNAVAILABLE:
+            error = signed(discharge - needed)
+        inputs[PUMP_ERROR] = error
 
     def _widen(self) -> None:
         """Repeat in whole units the readings that can outgrow their registers."""

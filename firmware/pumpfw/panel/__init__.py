@@ -1,17 +1,18 @@
 """The operator panel: what each button does. docs/operator-card.md is the operator's view."""
 
-import micropython
 from micropython import const
 
 from pumpfw import board
+from pumpfw.alarms import LEVEL_WARNING, level_of
 from pumpfw.hydraulics.lay import PRESET_WORDS
 from pumpfw.panel import screens
-from pumpfw.panel.annunciator import LOUD, Annunciator
+from pumpfw.panel.annunciator import Annunciator
 from pumpfw.panel.buttons import CONFIRM, LINES, STUCK, Buttons
 from pumpfw.panel.display import Display
 from pumpfw.panel.line_menu import LineMenu
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
+    MORE_UNACKNOWLEDGED,
     REMOTE_COUNT,
     SERVICE_STATE,
     SETTING_WARNINGS,
@@ -21,13 +22,9 @@ from pumpfw.registers.generated.regs import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from pumpfw.hardware import Hardware
     from pumpfw.panel.controls import Controls
     from pumpfw.registers import Registers
-
-    ptr32: Any = None
 
 _PRESETS = const(8)
 _POLYMER_STEPS = (100, 200, 300, 400, 500)  # 0.1 ppm
@@ -58,34 +55,36 @@ class Panel:
         self._line_menu = LineMenu(registers, controls.lay, self._display)
         self._service = -1
         self.chore_due = False
-        self._fresh = self._key = 0
+        self._fresh = self._more_fresh = 0  # the unacknowledged alarms that have been announced
+        self._key = 0
         self._warnings = registers.inputs[SETTING_WARNINGS]
         self._remote_count = 0
         self._item = self._menu_ticks = 0
         self._starting = 0
         self._lease_ticks = self._heard = 0
 
-    @micropython.viper
-    def step(self) -> int:
+    def step(self) -> None:
         """Acting on a key, or drawing a line, waits for a tick that `chore_due` has kept free."""
-        inputs = ptr32(self._registers.inputs)
-        if inputs[int(SERVICE_STATE)] != int(self._service):
+        inputs = self._registers.inputs
+        if inputs[SERVICE_STATE] != self._service:
             self._change_hands()
         if self._menu_ticks:
-            self._menu_ticks = int(self._menu_ticks) - 1
+            self._menu_ticks -= 1
         if self._starting or self._lease_ticks:
             self._watch_purge()
-        free = bool(self._do_chore()) if self.chore_due else False
-        key = int(self._buttons.step(inputs[int(SWITCHES)]))
+        free = self.chore_due and self._do_chore()
+        key = self._buttons.step(inputs[SWITCHES])
         if key:
             self._key = key
         self._annunciator.step()
-        drawing = bool(self._display.step(free))
-        news = inputs[int(UNACKNOWLEDGED)] ^ int(self._fresh) | int(self._key)
-        news |= inputs[int(SETTING_WARNINGS)] ^ int(self._warnings)
-        news |= int(self._registers.settings[REMOTE_COUNT]) ^ int(self._remote_count)
-        self.chore_due = news != 0 or drawing
-        return key
+        self.chore_due = (
+            self._display.step(free)
+            or self._key != 0
+            or inputs[UNACKNOWLEDGED] != self._fresh
+            or inputs[MORE_UNACKNOWLEDGED] != self._more_fresh
+            or inputs[SETTING_WARNINGS] != self._warnings
+            or self._registers.settings[REMOTE_COUNT] != self._remote_count
+        )
 
     def _change_hands(self) -> None:
         """The contacts may now be another's, and a simulated purge must not become real."""
@@ -98,11 +97,10 @@ class Panel:
     def _do_chore(self) -> bool:
         """Do the most pressing one. Says whether the tick is still free."""
         inputs, settings = self._registers.inputs, self._registers.settings
-        fresh, key = inputs[UNACKNOWLEDGED], self._key
-        if fresh != self._fresh:
-            if fresh & ~self._fresh:
-                self._announce(fresh & ~self._fresh)
-            self._fresh = fresh
+        fresh, more, key = inputs[UNACKNOWLEDGED], inputs[MORE_UNACKNOWLEDGED], self._key
+        if fresh != self._fresh or more != self._more_fresh:
+            self._announce(level_of(fresh & ~self._fresh, more & ~self._more_fresh))
+            self._fresh, self._more_fresh = fresh, more
         elif inputs[SETTING_WARNINGS] != self._warnings:
             self._warn(inputs[SETTING_WARNINGS])
         elif key:
@@ -117,9 +115,10 @@ class Panel:
             return not self._display.draw_next()
         return False
 
-    def _announce(self, new: int) -> None:
+    def _announce(self, level: int) -> None:
         """Advice interrupts nothing. Anything else closes the menu, so that ACK means the alarm."""
-        if new & LOUD or not (self._menu_ticks or self._fresh & LOUD):
+        busy = self._menu_ticks or level_of(self._fresh, self._more_fresh) >= LEVEL_WARNING
+        if level >= LEVEL_WARNING or (level and not busy):
             self._menu_ticks = 0
             self._annunciator.restart()
             self._display.announce()
@@ -142,7 +141,7 @@ class Panel:
             return
         in_menu = self._menu_ticks > 0 and self._item >= 0
         if key == CONFIRM and not in_menu:
-            if not self._fresh:  # with an alarm sounding it is only a slow ACK
+            if not (self._fresh or self._more_fresh):  # or else it is only a slow ACK
                 self._controls.confirm_lay(display.asking)
             elif remote:
                 self._act(regs.SWITCHES_ACK, True)
@@ -175,11 +174,11 @@ class Panel:
             display.next_page()
 
     def _acknowledge(self) -> None:
-        fresh = self._fresh
+        fresh, more = self._fresh, self._more_fresh
         self._controls.acknowledge()
-        if not fresh:
+        if not (fresh or more):
             self._display.home()
-        if fresh & (fresh - 1):
+        if fresh & (fresh - 1) or more & (more - 1) or (fresh and more):
             self._display.notice(screens.MORE_ALARMS)
 
     def _next_preset(self) -> None:

@@ -8,9 +8,9 @@ import micropython
 from micropython import const
 
 from pumpfw import board
+from pumpfw.alarms import LEVEL_WARNING, is_among, loudest
 from pumpfw.hydraulics.lay import PRESET_WORDS
 from pumpfw.panel import screens
-from pumpfw.panel.annunciator import LOUD
 from pumpfw.panel.main_page import draw_advice, draw_nozzle, draw_suspect
 from pumpfw.panel.templates import draw, put
 from pumpfw.registers.generated import regs
@@ -43,8 +43,6 @@ _PAGES: "tuple[Screen, ...]" = (
 )
 _ALARM_PAGE = const(1)
 _WATER_PAGE = const(2)
-_TOO_MUCH = const(2)  # the bits of the lay's alarms
-_TOO_LITTLE = const(13)
 
 _LINE_TICKS = const(5)  # digits that change more often than 2.5 times a second cannot be read
 _NOTICE_TICKS = const(150)
@@ -117,30 +115,29 @@ class Display:
         """Turn the page, unless an alarm covers it: then just uncover it."""
         if self._notice_ticks or not self._alarm_has_turn():
             self._page = (self._page + 1) % len(_PAGES)
-            if self._page == _ALARM_PAGE and not self._inputs[regs.ALARMS]:
+            if self._page == _ALARM_PAGE and not self._inputs[regs.TOP_ALARM]:
                 self._page += 1
             if self._page == _WATER_PAGE and not self._settings[regs.WATER_CAPACITY]:
                 self._page += 1
         self._clock = _TURN_TICKS
         self.dismiss()
 
-    @micropython.viper
     def step(self, free: bool) -> bool:
         """Pass some of the last line on. Says whether the next tick is wanted for more work.
 
         A `free` tick may also try to wake a display that does not answer.
         """
-        self._clock = (int(self._clock) + 1) % (6 * _TURN_TICKS)
+        self._clock = (self._clock + 1) % (6 * _TURN_TICKS)
         if self._notice_ticks:
-            self._notice_ticks = int(self._notice_ticks) - 1
-        wait = int(self._wait)
+            self._notice_ticks -= 1
+        wait = self._wait
         if wait:
             self._wait = wait - 1
         lcd = self._lcd
         if lcd.send(free):
             self._inputs[regs.DISPLAY_STATE] = lcd.missing
             return False
-        return wait <= 1 or int(self._hurry) > 0 or bool(lcd.waking)
+        return wait <= 1 or self._hurry > 0 or lcd.waking
 
     def draw_next(self) -> bool:
         """Draw one line and start it on its way, unless the display must first be woken."""
@@ -192,9 +189,9 @@ class Display:
                 )
             elif row == 1 and self._screen is screens.LAY:
                 self._draw_name()
-            elif row == 2 and self._screen is ALARM_ROWS[_TOO_MUCH]:
+            elif row == 2 and self._screen is ALARM_ROWS[regs.ALARM_NUMBER_TOO_MUCH_FLOW]:
                 draw_suspect(line, self._registers, 0)
-            elif row == 2 and self._screen is ALARM_ROWS[_TOO_LITTLE]:
+            elif row == 2 and self._screen is ALARM_ROWS[regs.ALARM_NUMBER_TOO_LITTLE_FLOW]:
                 draw_suspect(line, self._registers, 1)
             elif text is screens.WATER[1]:
                 put(line, 5, screens.SOURCES, self._inputs[regs.SOURCE], 7)
@@ -233,7 +230,7 @@ class Display:
             put(line, 8, screens.SERVICE, service - 1, 9)
         elif inputs[regs.JOB] & regs.JOB_ADJUSTED:
             line[14] = 43  # +
-        if inputs[regs.ALARMS]:
+        if inputs[regs.TOP_ALARM]:
             line[18] = 33  # !
         # The glass keeps its last text when its cable or the board fails; a still star shows it.
         self._beat = not self._beat
@@ -242,9 +239,9 @@ class Display:
 
     def _alarm_has_turn(self) -> bool:
         """Unacknowledged alarms take every other turn of 4 s, and advice one in six."""
-        fresh = self._inputs[regs.UNACKNOWLEDGED]
+        level = loudest(self._inputs, regs.UNACKNOWLEDGED)
         turn = self._clock // _TURN_TICKS
-        return turn & 1 == 0 if fresh & LOUD else fresh != 0 and turn == 0
+        return turn & 1 == 0 if level >= LEVEL_WARNING else level != 0 and turn == 0
 
     def _choose(self) -> "Screen":
         inputs = self._inputs
@@ -268,18 +265,12 @@ class Display:
         return screen
 
     def _listed_alarm(self) -> "Screen":
-        active = self._inputs[regs.ALARMS]
-        if not active:
+        if not self._inputs[regs.TOP_ALARM]:
             self._page = 0
             return screens.MAIN
         turn = self._clock // _TURN_TICKS
-        bit = self._listed
-        if turn != self._listed_turn:
-            self._listed_turn = turn
-            bit += 1
-        if not active >> bit:
-            bit = 0
-        while not active >> bit & 1:
-            bit += 1
-        self._listed = bit
-        return ALARM_ROWS[bit]
+        number = self._listed + (turn != self._listed_turn)
+        while not is_among(self._inputs, regs.ALARMS, number % regs.ALARM_COUNT):
+            number += 1
+        self._listed, self._listed_turn = number % regs.ALARM_COUNT, turn
+        return ALARM_ROWS[self._listed]

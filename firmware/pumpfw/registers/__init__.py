@@ -44,6 +44,7 @@ class Registers:
         self.revision = 0  # differs after any change of a stored setting
         self.service_writes = 0  # differs after any bus write to a service register
         self.line_written = False  # a bus write may have changed unit, baud or parity
+        self.reported = [0, 0]  # the conditions that `report` was told of, in the two words
         self._draft = bytearray(2 * regs.HOLDING_SIZE)  # the words that a commit would apply
         self._staged_at = self._half_at = 0
         self._pair = bytearray(4)  # a 32-bit value that is being written a word at a time
@@ -56,6 +57,12 @@ class Registers:
             if self.holding_space.kinds[address] & words.STORED:
                 self.holding_space.pack(address, 1, self._draft, 2 * address)
                 self.revise()
+
+    def report(self, number: int, found: bool) -> None:
+        """Say whether the condition of an alarm holds. That stands until the next report."""
+        word, alarm = number // regs.ALARMS_IN_WORD, 1 << number % regs.ALARMS_IN_WORD
+        others = self.reported[word] & (alarm ^ 0x3FFFFFFF)
+        self.reported[word] = others | alarm if found else others
 
     def revise(self) -> None:
         """Announce that stored settings have changed."""

@@ -4,7 +4,13 @@ from micropython import const
 
 from pumpfw.registers import Registers
 from pumpfw.registers.generated import regs
-from pumpfw.registers.generated.regs import ALARMS, DOSING, SERVICE_STATE
+from pumpfw.registers.generated.regs import (
+    ALARMS,
+    ALARMS_IN_WORD,
+    DOSING,
+    MORE_ALARMS,
+    SERVICE_STATE,
+)
 
 SLOTS = const(100)
 STRIDE = const(5)
@@ -17,7 +23,7 @@ class EventLog:
         self._inputs = registers.inputs
         self._settings = registers.settings
         self._started = False
-        self._alarms = 0
+        self._alarms = self._more_alarms = 0
         self._dosing = regs.DOSING_OFF
         self._service = regs.SERVICE_STATE_NO_JUMPER
 
@@ -39,12 +45,10 @@ class EventLog:
             self._started = True
             self.add(regs.EVENT_KIND_START, inputs[regs.RESET_CAUSE])
         elif self._alarms != inputs[ALARMS]:
-            changed, bit = self._alarms ^ inputs[ALARMS], 0
-            while not changed >> bit & 1:
-                bit += 1
-            self._alarms ^= 1 << bit
-            raised = self._alarms >> bit & 1
-            self.add(regs.EVENT_KIND_ALARM_ON if raised else regs.EVENT_KIND_ALARM_OFF, bit)
+            self._alarms = self._add_alarm(self._alarms, inputs[ALARMS], 0)
+        elif self._more_alarms != inputs[MORE_ALARMS]:
+            active = inputs[MORE_ALARMS]
+            self._more_alarms = self._add_alarm(self._more_alarms, active, ALARMS_IN_WORD)
         elif self._dosing != self._settings[DOSING]:
             self._dosing = self._settings[DOSING]
             kind = regs.EVENT_KIND_DOSING_ON if self._dosing else regs.EVENT_KIND_DOSING_OFF
@@ -52,3 +56,12 @@ class EventLog:
         elif self._service != inputs[SERVICE_STATE]:
             self._service = inputs[SERVICE_STATE]
             self.add(regs.EVENT_KIND_SERVICE, self._service)
+
+    def _add_alarm(self, before: int, active: int, first: int) -> int:
+        """Log the lowest bit that differs, and return `before` with that bit changed."""
+        bit = 0
+        while not (before ^ active) >> bit & 1:
+            bit += 1
+        kind = regs.EVENT_KIND_ALARM_ON if active >> bit & 1 else regs.EVENT_KIND_ALARM_OFF
+        self.add(kind, first + bit)
+        return before ^ 1 << bit

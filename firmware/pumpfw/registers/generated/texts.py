@@ -3,7 +3,7 @@
 Generated from firmware/registers.toml by `make generate`; do not edit.
 """
 
-# By bit: level (0 advice, 1 warning, 2 alarm), title, action
+# By number: level (0 advice, 1 warning, 2 alarm), title, action
 ALARM_ROWS = (
     (2, b"INJECTOR RUNS ON", b"Cut injector power"),
     (2, b"OVER-PRESSURE", b"Reduce throttle"),
@@ -35,7 +35,7 @@ ALARM_ROWS = (
     (0, b"WATER SENDER FAULT", b"Watch the tank gauge"),
     (0, b"LINE SENSOR FAULT", b"Gate by its gauge"),
 )
-ALARM_BITS_BY_RANK = (
+ALARM_NUMBERS_BY_RANK = (
     b"\0\1\2\3\4\31\5\6\7\24\10\11\25\26\27\12\13\32\14\15"  # 0
     b"\23\16\17\20\33\21\30\22\34"  # 20
 )
