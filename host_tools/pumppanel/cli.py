@@ -5,7 +5,6 @@ import sys
 from collections.abc import Sequence
 from difflib import get_close_matches
 from importlib import import_module
-from importlib.metadata import version
 
 import typer
 
@@ -86,6 +85,8 @@ def _run(name: str, rest: Sequence[str]) -> int:
         print(_overview())
         return 0
     if name == "--version":
+        from importlib.metadata import version  # which takes as long to load as typer
+
         print(f"pumppanel {version('pumppanel')}")
         return 0
     command = typer.main.get_command(_application(name))

@@ -5,6 +5,7 @@ reset, so it stays blank until it has been initialised by instruction, and it dr
 comes too early or with bad set-up time, which throws the nibbles that follow out of step.
 """
 
+import re
 from collections import deque
 
 ROWS, COLUMNS = 4, 20
@@ -17,6 +18,7 @@ _GLYPHS = (
     {code: "▯" for code in range(256) if not 0x20 <= code < 0x7E}
     | {0x5C: "¥", 0x7E: "→", 0x7F: "←", 0xDF: "°"}  # where the A00 character ROM leaves ASCII
 )
+_UNLIKE_ASCII = re.compile(f"[{re.escape(''.join(map(chr, _GLYPHS)))}]")
 
 
 class Lcd:
@@ -53,10 +55,13 @@ class Lcd:
     def _render(self) -> tuple[str, ...]:
         if not (self._on and self.backlight):
             return (" " * COLUMNS,) * ROWS
-        text = self._cells.decode("latin-1").translate(_GLYPHS)
-        first, second = text[:40], text[40:] if self._two_lines else " " * 40
-        text = "".join(line[self._shift :] + line[: self._shift] for line in (first, second))
-        return tuple(text[start : start + COLUMNS] for start in _ROW_STARTS)
+        text = self._cells.decode("latin-1")
+        if _UNLIKE_ASCII.search(text):
+            text = text.translate(_GLYPHS)
+        if self._shift or not self._two_lines:
+            first, second = text[:40], text[40:] if self._two_lines else " " * 40
+            text = "".join(line[self._shift :] + line[: self._shift] for line in (first, second))
+        return tuple([text[start : start + COLUMNS] for start in _ROW_STARTS])
 
     def write(self, data: bytes | bytearray | memoryview, time_us: int | None = None) -> None:
         """Take one transfer's data bytes. Given the time it began, delays are checked too."""

@@ -2,14 +2,13 @@
 
 import select
 import socket
+import struct
 import time
 from contextlib import suppress
 
-from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
+from pumppanel.client.crc import sealed
 
 MODBUS_TCP_PORT = 502
-_RTU, _TCP = FramerRTU(DecodePDU(is_server=False)), FramerSocket(DecodePDU(is_server=False))
 _HEADER_BYTES = 6  # transaction, protocol and length, which counts the rest
 _CONNECT_S = 5.0
 _RETRY_S = 0.2  # so that the attempts outlast a flash save, however soon the gateway gives up
@@ -54,7 +53,7 @@ class Gateway:
             time.sleep(_RETRY_S)
             return b""
         self._unanswered = b""
-        return _RTU.encode(body[1:], body[0], 0)
+        return sealed(body)
 
     def close(self) -> None:
         with suppress(OSError):
@@ -67,7 +66,7 @@ class Gateway:
 
     def _try(self, frame: bytes, patience_s: float) -> bytes:
         """The unit, function and data of the reply. Replies to earlier requests are passed over."""
-        message = _TCP.encode(frame[1:-2], frame[0], self._transaction)
+        message = struct.pack(">HHH", self._transaction, 0, len(frame) - 2) + frame[:-2]
         self._socket.sendall(message)
         end_s, left_s = time.monotonic() + patience_s, patience_s
         while left_s and select.select([self._socket], [], [], left_s)[0]:

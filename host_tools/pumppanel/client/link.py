@@ -1,4 +1,4 @@
-"""Modbus RTU transactions, framed by pymodbus, over a port, a gateway or a simulated wire."""
+"""Modbus RTU transactions over a port, a gateway or a simulated wire."""
 
 import os
 import re
@@ -10,21 +10,15 @@ from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
 import serial
-from pymodbus.framer import FramerRTU
-from pymodbus.pdu import DecodePDU
-from pymodbus.pdu.register_message import (
-    ReadHoldingRegistersRequest,
-    ReadInputRegistersRequest,
-    WriteMultipleRegistersRequest,
-)
 
 from pumppanel.client import Parity, Space
+from pumppanel.client.crc import is_intact, sealed
 from pumppanel.client.failures import explain
 from pumppanel.client.gateway import MODBUS_TCP_PORT, Gateway
 from pumppanel.errors import DeviceError
 
-_FRAMER = FramerRTU(DecodePDU(is_server=False))
-_READS = {"input": ReadInputRegistersRequest, "holding": ReadHoldingRegistersRequest}
+_READS = {"input": 4, "holding": 3}
+_WRITE = 16
 _PTY = re.compile(r"/dev/(pts/\d+|ttys\d{3})")
 _FRAMINGS = {"none": ("N", 1), "even": ("E", 1), "odd": ("O", 1), "none-2": ("N", 2)}
 _NETWORK_PORTS = {"tcp": MODBUS_TCP_PORT, "socket": None, "rfc2217": None}  # by default
@@ -51,14 +45,16 @@ class Request:
 
     @classmethod
     def read(cls, unit: int, space: Space, address: int, count: int) -> "Request":
-        frame = _FRAMER.buildFrame(_READS[space](address=address, count=count, dev_id=unit))
+        frame = sealed(struct.pack(">BBHH", unit, _READS[space], address, count))
         return cls(frame, frame[:2] + bytes([2 * count]), 5 + 2 * count)
 
     @classmethod
     def write(cls, unit: int, address: int, words: Sequence[int]) -> "Request":
         """Always function 16: an adapter's echo of function 06 would pass for the reply."""
-        message = WriteMultipleRegistersRequest(address=address, registers=[*words], dev_id=unit)
-        frame = _FRAMER.buildFrame(message)
+        count = len(words)
+        frame = sealed(
+            struct.pack(f">BBHHB{count}H", unit, _WRITE, address, count, 2 * count, *words)
+        )
         return cls(frame, frame[:6], 8)
 
     def reply_in(self, heard: bytes) -> bytes | None:
@@ -67,7 +63,7 @@ class Request:
             at = heard.find(start)
             while 0 <= at <= len(heard) - size:
                 reply = heard[at : at + size]
-                if FramerRTU.check_CRC(reply[:-2], int.from_bytes(reply[-2:])):
+                if is_intact(reply):
                     return reply
                 at = heard.find(start, at + 1)
         return None

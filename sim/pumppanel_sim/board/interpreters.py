@@ -12,11 +12,13 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, TypeAlias
 
+from pumppanel_sim.board.precompiled import compiled
 from pumppanel_sim.board.protocol import BoardError
 
 Choice: TypeAlias = Literal["auto", "unix", "cpython", "wasm"]
 GUEST_DIR = Path(__file__).with_name("guest")
 _LAUNCH = Path(__file__).with_name("launch.py")
+_SCRIPTS = ("boot.py", "main.py", "power_on.py", "prelude.py", "script.py")  # run, not imported
 _EMITTER = re.compile(r"^[ \t]*@micropython\.(viper|native)\b.*$", re.MULTILINE)
 
 
@@ -36,14 +38,21 @@ class Interpreter:
         return [*python, str(_LAUNCH), self.kind, str(home), *arguments]
 
     def stage(self, source: Path, target: Path, replaced: Mapping[str, str] | None = None) -> None:
-        """Copy the Python files of a directory and its packages, keeping their line numbers."""
+        """Copy the Python files of a directory and its packages, keeping their line numbers.
+
+        Modules for the Unix port from pip are compiled on the way.
+        """
+        compiles = self.kind == "unix" and self.emitters
         packages = [init.parent for init in source.glob("*/__init__.py")]
         for path in [*source.glob("*.py"), *(p for d in packages for p in d.rglob("*.py"))]:
             name = path.relative_to(source).as_posix()
             text = (replaced or {}).get(name) or path.read_text(encoding="utf-8")
             copy = target / name
             copy.parent.mkdir(parents=True, exist_ok=True)
-            copy.write_text(text if self.emitters else _EMITTER.sub("", text), encoding="utf-8")
+            if compiles and name not in _SCRIPTS and (module := compiled(text, name)):
+                copy.with_suffix(".mpy").write_bytes(module)
+            else:
+                copy.write_text(text if self.emitters else _EMITTER.sub("", text), "utf-8")
 
 
 _CPYTHON = Interpreter("cpython", "CPython, with no heap limit and no littlefs", False, False)

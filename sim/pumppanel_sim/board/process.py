@@ -22,6 +22,7 @@ from pumppanel_sim.wiring.loom import Loom
 
 _LOOK_S = 0.25  # between looks at a frame that has not ended
 _FRAM_BYTES = 32_768
+_CHUNK_BYTES = 4096
 
 
 def blank_fram(path: Path) -> None:
@@ -146,8 +147,8 @@ class ProcessBoard:
     def _reply(self) -> bytes:
         self._reading = True
         try:
-            while len(self._partial) < 2 + int.from_bytes(self._partial[:2], "little"):
-                chunk = os.read(self._from_child, 0x10002)
+            while len(got := self._partial) < 2 or len(got) < 2 + got[0] + 256 * got[1]:
+                chunk = os.read(self._from_child, _CHUNK_BYTES)
                 if not chunk:
                     raise EOFError
                 self._partial += chunk
@@ -159,6 +160,8 @@ class ProcessBoard:
 
     def _printed(self) -> str:
         """What the child has written to stderr since the last call."""
+        if self._errors.seek(0, os.SEEK_END) == self._printed_bytes:
+            return ""
         self._errors.seek(self._printed_bytes)
         text = self._errors.read(0x4000)
         self._printed_bytes += len(text)

@@ -24,6 +24,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
+from functools import cache
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from pumppanel_sim.pins import Signals
@@ -32,6 +33,7 @@ from pumppanel_sim.wiring.loom import MODULES, Loom
 
 Parity: TypeAlias = Literal["none", "even", "odd", "none-2"]
 _PARITIES: tuple[Parity, ...] = ("none", "even", "odd", "none-2")
+_REQUEST = struct.Struct("<BBHHHIIIH")
 _REPLY = struct.Struct("<HHHIIIHHHI")  # without the length in front
 _TIMES_AT = _REPLY.size
 _PICO = Loom()
@@ -148,6 +150,11 @@ class Board(Protocol):
         """End the board's process."""
 
 
+@cache
+def _words(count: int) -> struct.Struct:
+    return struct.Struct(f"<{count}H")
+
+
 def pack_request(
     signals: Signals,
     received: Timed,
@@ -157,12 +164,12 @@ def pack_request(
     loom: Loom = _PICO,
 ) -> bytes:
     flow, tach, times = signals.flow_edges_us, signals.tach_edges_us, received.times_us
-    counts = len(flow), len(tach), len(times)
-    low, high = loom.contacts(signals.grounded)
-    head = action, conditions & 0xFF, *counts, low, argument, high, conditions >> 8
     bypass = signals.bypass_edges_us
-    words = *loom.analog(signals), len(bypass), *flow, *bypass, *tach, *times
-    return struct.pack(f"<BBHHHIIIH{len(words)}H", *head, *words) + received.data
+    low, high = loom.contacts(signals.grounded)
+    counts = len(flow), len(tach), len(times)
+    head = _REQUEST.pack(action, conditions & 0xFF, *counts, low, argument, high, conditions >> 8)
+    words = [*loom.analog(signals), len(bypass), *flow, *bypass, *tach, *times]
+    return head + _words(len(words)).pack(*words) + received.data
 
 
 def unpack_reply(body: bytes, loom: Loom = _PICO) -> Outputs:
@@ -176,7 +183,7 @@ def unpack_reply(body: bytes, loom: Loom = _PICO) -> Outputs:
         pwm / 65535,
         loom.levels(high, driven),
         events,
-        Timed(body[sent_at:shown_at], struct.unpack_from(f"<{sent}H", body, _TIMES_AT)),
+        Timed(body[sent_at:shown_at], _words(sent).unpack_from(body, _TIMES_AT)),
         baud,
         _PARITIES[parity],
         body[shown_at:console_at],

@@ -45,7 +45,12 @@ class Loom:
         self.contacts = lru_cache(maxsize=64)(self._contacts)
         self.levels = lru_cache(maxsize=64)(self._levels)
         self._inputs = [
-            (SENSORS.index(name) if name in SENSORS else None, each, _place(each))
+            (
+                SENSORS.index(name) if name in SENSORS else None,
+                each,
+                _place(each),
+                _is_standard(each),
+            )
             for name, each in wiring.analog.items()
         ]
 
@@ -62,21 +67,17 @@ class Loom:
 
     def analog(self, signals: Signals) -> list[int]:
         """`ADC_SAMPLES` codes for each ADC pin, then one for each channel of each converter."""
-        words = [0] * ANALOG_WORDS
-        for sensor, each, at in self._inputs:
+        words, given = [0] * ANALOG_WORDS, signals.adc_codes
+        for sensor, each, at, standard in self._inputs:
             if each.converter:
                 code = self._share(signals, sensor, each) * (_CONVERTER_TOP + 1) * _CONVERTER_GAIN
                 code += _CONVERTER_OFFSET + self._rng.gauss(0, _CONVERTER_NOISE)
                 words[at] = min(max(round(code), 0), _CONVERTER_TOP)
-                continue
-            first = len(signals.adc_codes) if sensor is None else sensor * ADC_SAMPLES
-            standard = (each.volts, each.milliamps) == (_STANDARD.volts, _STANDARD.milliamps)
-            if standard and first < len(signals.adc_codes):
-                codes = signals.adc_codes[first : first + ADC_SAMPLES]
+            elif standard and sensor is not None and (first := sensor * ADC_SAMPLES) < len(given):
+                words[at : at + ADC_SAMPLES] = given[first : first + ADC_SAMPLES]
             else:
                 volts = REFERENCE_V * self._share(signals, sensor, each)
-                codes = self._adc(signals.noise_lsb).sample(volts)
-            words[at : at + ADC_SAMPLES] = codes
+                words[at : at + ADC_SAMPLES] = self._adc(signals.noise_lsb).sample(volts)
         return words
 
     def _adc(self, noise_lsb: float) -> Adc:
@@ -117,6 +118,10 @@ class Loom:
             on = high if line.active == "high" else driven & ~high
             levels |= (on >> line.gpio & 1) << PICO.gpio(name)
         return levels
+
+
+def _is_standard(each: Input) -> bool:
+    return (each.volts, each.milliamps) == (_STANDARD.volts, _STANDARD.milliamps)
 
 
 def _place(each: Input) -> int:

@@ -1,8 +1,7 @@
-"""The core of the virtual board: its time, pin levels, interrupts and watchdog.
+"""The core of the virtual board: its pin levels, interrupts and watchdog.
 
-Code takes no time here; sleeping and peripherals do. Whenever time reaches the end of a frame the
-board sends the host a reply and waits for the next request (see protocol.py). Times count from the
-start of the frame, so that nothing allocates even where small ints have 31 bits.
+Code takes no time here; sleeping and peripherals do. Whenever the clock reaches the end of a frame
+the board sends the host a reply and waits for the next request (see protocol.py).
 """
 
 import gc
@@ -10,7 +9,9 @@ import sys
 from array import array
 from struct import pack_into
 
+import clock
 import micropython
+from clock import DUE, FRAME_US, MOST_PER_FRAME, NEVER, NOW, WATCHDOG_AT, schedule, table, wait
 from micropython import const
 
 TYPE_CHECKING = False
@@ -18,10 +19,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any, NoReturn
 
-    from portable import ptr8
+    from portable import ptr8, ptr32
 
-FRAME_US = const(20_000)
-NEVER = const(1 << 29)
 GPIO_COUNT = const(30)
 ADC_WORD, CONVERTER_WORD = 11, 43  # where their codes start in a request
 DISPLAY_MISSING, DISPLAY_HUNG, ECHO, USB_UNREAD, SLOW_FLASH = 1, 2, 4, 8, 16
@@ -39,30 +38,22 @@ _MEASURE_HEAP = const(5)
 _LOCK_HEAP = const(6)
 _EITHER = const(12)  # a pulse has no width here, so it interrupts once whatever the trigger
 _SOFT_QUEUE = const(8)
-_MOST_PER_FRAME = const(1024)
 
 
 class Chip:
     """The state that the fake peripherals share."""
 
     def __init__(self) -> None:
-        self.now = 0
-        self.due = 0  # the next pulse, watchdog expiry or end of frame
-        self.frame_us = -3_000_000  # both tick counters wrap a few seconds after every start
-        self.frame_ms = -5_000
         self.request = array("H", bytes(_REQUEST_BYTES))
-        self.times = array("H", bytes(8 * _MOST_PER_FRAME))
-        self.received = bytearray(_MOST_PER_FRAME)
+        self.received = bytearray(MOST_PER_FRAME)
         self.grounded = self.pulled_up = self.conditions = self.events = self.levels = self.pwm = 0
         self.raised = self.driven = 0
-        self.flow_next = self.flow_end = self.tach_next = self.tach_end = 0
-        self.bypass_next = self.bypass_end = 0
         self.pwm_area = self.duty_area = self.area_until = 0
-        self.shown = bytearray(_MOST_PER_FRAME)
+        self.shown = bytearray(MOST_PER_FRAME)
         self.shown_count = 0
-        self.sent = bytearray(_MOST_PER_FRAME)
+        self.sent = bytearray(MOST_PER_FRAME)
         self.sent_count = 0
-        self.reply = bytearray(4 * _MOST_PER_FRAME + _REPLY_BYTES)
+        self.reply = bytearray(4 * MOST_PER_FRAME + _REPLY_BYTES)
         self.heap_free = 0
         self.pins: list[Any] = [None] * GPIO_COUNT
         self.uart: Any = None
@@ -71,23 +62,23 @@ class Chip:
         self.unserved = 0  # bytes that have come to the UART meanwhile
         self.queued: list[Any] = [None] * _SOFT_QUEUE
         self.queued_count = 0
-        self.watchdog_at = NEVER
         self.was_reset = False
         self.scratch = array("I", bytes(32))
 
     def wire(self, wiring: "dict[str, Any]") -> None:
         """Learn where the board has its signals. One that is not wired goes to no pin."""
         self.wiring = wiring
-        self.flow_pin, self.tach_pin = wiring["flowmeter"], wiring["tach"]
-        self.bypass_pin = wiring["bypass"]
+        self.pulse_pins = wiring["flowmeter"], wiring["tach"], wiring["bypass"], -1
         self.pwm_pin, self.driver_pin = wiring["injector_pwm"], wiring["driver_enable"]
         self.enable_mask = 0 if wiring["injector_enable"] < 0 else 1 << wiring["injector_enable"]
-        self.enable_pin = wiring["injector_enable"]
+        self.enable_pin, self.driver_on = wiring["injector_enable"], wiring["driver_on"]
 
+    @micropython.viper
     def driving_bus(self) -> bool:
-        pin = self.driver_pin
-        on: bool = pin >= 0 and self.levels >> pin & 1 == self.wiring["driver_on"]
-        return on and self.driven >> pin & 1 == 1
+        pin = int(self.driver_pin)
+        if pin < 0 or not int(self.driven) >> pin & 1:
+            return False
+        return int(self.levels) >> pin & 1 == int(self.driver_on)
 
     def connect(
         self, read: "Callable[[Any, int], None]", write: "Callable[[Any, int], None]", kept: "Any"
@@ -95,29 +86,22 @@ class Chip:
         """Start the first frame. `kept` is the file that carries scratch words over a reset."""
         self._read, self._write, self._kept = read, write, kept
         self.was_reset = bool(kept.readinto(self.scratch))
-        self.wait(self._begin_frame())
+        clock.run_until = self._run_until
+        wait(self._begin_frame())
 
     @micropython.native
-    def wait(self, duration_us: int) -> None:
-        """Let time pass, with everything that happens in it."""
-        end = self.now + duration_us
-        if end < self.due:
-            self.now = end
-        else:
-            self._run_until(end)
-
     def block(self, duration_us: int) -> None:
         """Wait inside a driver, where soft interrupts and Ctrl-C are put off."""
         self.in_native_call = True
-        self.wait(duration_us)
+        wait(duration_us)
         self.in_native_call = False
-        if not self.masked:
+        if (self.queued_count or self.interrupted) and not self.masked:
             self._catch_up()
 
     @micropython.native
     def mask(self, masked: bool) -> None:
         """Turn interrupts off or on. Each pin remembers one edge meanwhile."""
-        if self.uart and self.now >= self.uart.rx_at:
+        if self.uart and table[NOW] >= self.uart.rx_at:
             self.uart.catch_up()
         self.masked = masked
         self.unserved = 0
@@ -126,14 +110,14 @@ class Chip:
             for gpio in range(GPIO_COUNT):
                 if latched >> gpio & 1:
                     self._interrupt(gpio, _EITHER)
-            self.schedule()
+            schedule()
 
     @micropython.native
     def drive(self, gpio: int, level: int) -> None:
         """Set an output's mean level, 0 to 65535."""
         high = 1 if level else 0
         if gpio == self.pwm_pin or gpio == self.enable_pin:
-            self._integrate(self.now)
+            self._integrate(table[NOW])
             if gpio == self.pwm_pin:
                 self.pwm = level
         elif gpio == self.driver_pin and self.uart and high != self.levels >> gpio & 1:
@@ -153,45 +137,25 @@ class Chip:
             self._end_frame()
             self._begin_frame()
 
-    @micropython.native
-    def schedule(self) -> None:
-        due = min(FRAME_US, self.watchdog_at)
-        if self.flow_next < self.flow_end and self.times[self.flow_next] < due:
-            due = self.times[self.flow_next]
-        if self.tach_next < self.tach_end and self.times[self.tach_next] < due:
-            due = self.times[self.tach_next]
-        if self.bypass_next < self.bypass_end and self.times[self.bypass_next] < due:
-            due = self.times[self.bypass_next]
-        self.due = due
-
-    def _run_until(self, end: int) -> None:
-        while end >= self.due or self.hung:
-            if self.due > self.now:
-                self.now = self.due
-            if self.now >= self.watchdog_at:
+    @micropython.viper
+    def _run_until(self, end: int) -> int:
+        at, now, due = ptr32(table), int(NOW), int(DUE)
+        while end >= at[due] or self.hung:
+            if at[due] > at[now]:
+                at[now] = at[due]
+            if at[now] >= at[int(WATCHDOG_AT)]:
                 self.reset(WATCHDOG)
-            if self.due == FRAME_US:
+            if at[due] == int(FRAME_US):
                 self._end_frame()
-                end = max(end - FRAME_US, self._begin_frame())
+                end = int(max(end - int(FRAME_US), self._begin_frame()))
                 if self.interrupted and not self.in_native_call:
                     self._catch_up()
             else:
-                self._pulse()
-        if end > self.now:
-            self.now = end
-
-    @micropython.native
-    def _pulse(self) -> None:
-        if self.flow_next < self.flow_end and self.times[self.flow_next] == self.due:
-            self.flow_next += 1
-            self._interrupt(self.flow_pin, _EITHER)
-        elif self.tach_next < self.tach_end and self.times[self.tach_next] == self.due:
-            self.tach_next += 1
-            self._interrupt(self.tach_pin, _EITHER)
-        elif self.bypass_next < self.bypass_end and self.times[self.bypass_next] == self.due:
-            self.bypass_next += 1
-            self._interrupt(self.bypass_pin, _EITHER)
-        self.schedule()
+                self._interrupt(self.pulse_pins[clock.take_pulse()], _EITHER)
+                schedule()
+        if end > at[now]:
+            at[now] = end
+        return 0
 
     def _interrupt(self, gpio: int, edge: int) -> None:
         pin = self.pins[gpio] if gpio >= 0 else None
@@ -202,7 +166,7 @@ class Chip:
         elif pin.hard:
             micropython.heap_lock()
             try:
-                self.due = NEVER  # no other event may break into a handler
+                table[DUE] = NEVER  # no other event may break into a handler
                 pin.handler(pin)
                 micropython.heap_unlock()
             except Exception as error:
@@ -219,14 +183,14 @@ class Chip:
     def _catch_up(self) -> None:
         """Run what the interpreter runs between bytecodes: soft handlers, then Ctrl-C."""
         if self.queued_count:
-            self.due = NEVER
+            table[DUE] = NEVER
             for index in range(self.queued_count):
                 try:
                     self.queued[index].handler(self.queued[index])
                 except Exception as error:
                     sys.print_exception(error)
             self.queued_count = 0
-            self.schedule()
+            schedule()
         if self.interrupted:
             self.interrupted = self.hung = False
             raise KeyboardInterrupt
@@ -234,8 +198,10 @@ class Chip:
     @micropython.native
     def _integrate(self, until: int) -> None:
         # At most 20,000 µs × 2^15, under 2^30.
-        area = (min(until, FRAME_US) - self.area_until) * (self.pwm + 1 >> 1)
-        self.area_until = min(until, FRAME_US)
+        if until > FRAME_US:
+            until = FRAME_US
+        area = (until - self.area_until) * (self.pwm + 1 >> 1)
+        self.area_until = until
         self.pwm_area += area
         if self.levels & self.enable_mask:
             self.duty_area += area
@@ -259,15 +225,7 @@ class Chip:
         self.pwm_area = self.duty_area = self.area_until = self.heap_free = 0
         self.sent_count = self.shown_count = 0
         self.events &= STOPPED | (FLASH if self.masked else 0)
-        self.now -= FRAME_US
-        if self.watchdog_at != NEVER:
-            self.watchdog_at -= FRAME_US
-        self.frame_us += FRAME_US
-        if self.frame_us >= NEVER:
-            self.frame_us = self.frame_us - NEVER - NEVER
-        self.frame_ms += FRAME_US // 1000
-        if self.frame_ms >= NEVER:
-            self.frame_ms = self.frame_ms - NEVER - NEVER
+        clock.end_frame()
 
     @micropython.native
     def _begin_frame(self) -> int:
@@ -276,25 +234,23 @@ class Chip:
         self._read(request, _REQUEST_BYTES)
         self.conditions = request[0] >> 8 | request[10] << 8
         self.raised = request[8] | request[9] << 16
-        self.flow_next = 0
-        self.flow_end = self.bypass_next = request[1]
-        self.bypass_end = self.tach_next = request[1] + request[_BYPASS_WORD]
-        self.tach_end = self.bypass_end + request[2]
+        pulses = clock.begin_frame(request[1], request[_BYPASS_WORD], request[2])
         count = request[3]
-        if self.tach_end + count:
-            self._read(self.times, 2 * (self.tach_end + count))
+        if pulses + count:
+            self._read(clock.times, 2 * (pulses + count))
         if count:
             self._read(self.received, count)
         if self.uart:
-            self.uart.begin_frame(count)
+            self.uart.begin_frame(pulses, count)
         grounded = request[4] | request[5] << 16
         if grounded != self.grounded:
             changed, self.grounded = grounded ^ self.grounded, grounded
             for gpio in range(GPIO_COUNT):
                 if changed >> gpio & 1:
                     self._interrupt(gpio, FALLING if grounded >> gpio & 1 else RISING)
-        self.schedule()
-        return self._act(request[0] & 0xFF, request[6] | request[7] << 16)
+        schedule()
+        action = request[0] & 0xFF
+        return action and self._act(action, request[6] | request[7] << 16)
 
     def _act(self, action: int, argument: int) -> int:
         if action == _CTRL_C:

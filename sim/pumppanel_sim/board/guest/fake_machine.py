@@ -11,6 +11,7 @@ from chip import (
     chip,
     copy,
 )
+from clock import DUE, NOW, WATCHDOG_AT, schedule, table, wait
 from fake_modules import SoftI2C as SoftI2C
 from fake_uart import UART as UART
 from micropython import const
@@ -18,6 +19,8 @@ from micropython import const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, NoReturn
+
+    from portable import ptr16
 
 PWRON_RESET, WDT_RESET = 1, 3
 
@@ -159,16 +162,13 @@ class ADC:
         self._first = ADC_WORD + _ADC_SAMPLES * (pin.gpio - 26)
         self._sample = 0
 
-    @micropython.native
+    @micropython.viper
     def read_u16(self) -> int:
         if chip.broken:
             _fail_if_broken()
-        if chip.now + _ADC_US < chip.due:
-            chip.now += _ADC_US
-        else:
-            chip.wait(_ADC_US)
-        self._sample = sample = self._sample + 1 & _ADC_SAMPLES - 1
-        code = chip.request[self._first + sample]
+        wait(_ADC_US)
+        self._sample = sample = int(self._sample) + 1 & _ADC_SAMPLES - 1
+        code: int = ptr16(chip.request)[int(self._first) + sample]
         return code << 4 | code >> 8
 
 
@@ -213,7 +213,7 @@ class _Watchdog:
         self.timeout_us = 0
 
     def feed(self) -> None:
-        chip.watchdog_at = chip.now + self.timeout_us
+        table[WATCHDOG_AT] = table[NOW] + self.timeout_us
 
 
 _watchdog = _Watchdog()
@@ -225,7 +225,7 @@ def WDT(id: int = 0, timeout: int = 5000) -> _Watchdog:
         raise ValueError("timeout exceeds 8388")
     _watchdog.timeout_us = 1000 * timeout
     _watchdog.feed()
-    chip.schedule()
+    schedule()
     return _watchdog
 
 
@@ -281,7 +281,7 @@ def enable_irq(state: int) -> None:
 
 def idle() -> None:
     """Sleep until the next interrupt; the system's comes every millisecond."""
-    chip.wait(max(1, min(chip.due - chip.now, 1000)))
+    wait(max(1, min(table[DUE] - table[NOW], 1000)))
 
 
 def reset() -> "NoReturn":

@@ -1,7 +1,8 @@
 """The virtual board's ADS1115 converters and FRAM, and the bit-banged I²C that reaches them."""
 
 import micropython
-from chip import CONVERTER_WORD, FRAME_US, chip
+from chip import CONVERTER_WORD, chip
+from clock import FRAME_AT_MS, FRAME_US, NOW, table
 from micropython import const
 
 TYPE_CHECKING = False
@@ -46,7 +47,7 @@ class _Converter:
             if word & _READY and word & _SINGLE_SHOT and word & 0x4000 and self._sample < 0:
                 code = chip.request[self._first + (word >> 12 & 3)]
                 self._sample = min(code * 4096 // _RANGES_MV[word >> 9 & 7], 32_767)
-                self._started_us, self._started_frame = chip.now, chip.frame_ms
+                self._started_us, self._started_frame = table[NOW], table[FRAME_AT_MS]
 
     def give(self, index: int) -> int:
         if index == 0:
@@ -58,8 +59,8 @@ class _Converter:
     def _finish(self) -> None:
         if self._sample < 0:
             return
-        frames = min(abs(chip.frame_ms - self._started_frame), 1000) * 1000 // FRAME_US
-        elapsed_us = frames * FRAME_US + chip.now - self._started_us
+        frames = min(abs(table[FRAME_AT_MS] - self._started_frame), 1000) * 1000 // FRAME_US
+        elapsed_us = frames * FRAME_US + table[NOW] - self._started_us
         if elapsed_us >= _CONVERSION_US[self._config >> 5 & 7]:
             self._result, self._sample = self._sample, -1
 
@@ -75,23 +76,26 @@ class _Fram:
 
     def reset(self) -> None:
         self._at = 0
+        self._file.seek(0)
 
     def take(self, index: int, byte: int) -> None:
         if index < 2:
             self._at = (self._at << 8 | byte) % _FRAM_BYTES
+            self._file.seek(self._at)
         else:
             self._byte[0] = byte
-            self._advance()
             self._file.write(self._byte)
+            self._advance()
 
     def give(self, index: int) -> int:
-        self._advance()
         self._file.readinto(self._byte)
+        self._advance()
         return self._byte[0]
 
     def _advance(self) -> None:
-        self._file.seek(self._at)
-        self._at = (self._at + 1) % _FRAM_BYTES
+        self._at += 1
+        if self._at == _FRAM_BYTES:
+            self.reset()
 
 
 _fitted: "list[tuple[list[int], int, Any]]" = []  # address and pins, shift of its faults, part
@@ -108,13 +112,14 @@ class SoftI2C:
 
     def __init__(self, scl: "Any", sda: "Any", *, freq: int = 400_000, timeout: int = 0) -> None:
         self._parts = [each for each in _fitted if each[0][1:] == [sda.gpio, scl.gpio]]
+        self._sound = {place[0]: part for place, _, part in self._parts}
         self._byte_us = 9 * (2 * max(500_000 // freq, 1) + _BIT_OVERHEAD_US)
 
     @micropython.native
     def writeto(self, address: int, buffer: "Any", stop: bool = True) -> int:
         part, size = self._call(address), len(buffer)
         # The power can only be cut between two frames, so only there do bytes need their own times.
-        late = chip.now + (size + 1) * self._byte_us >= FRAME_US
+        late = table[NOW] + (size + 1) * self._byte_us >= FRAME_US
         chip.block(self._byte_us * (1 if late else size + 1))
         for index in range(size):
             if part:
@@ -132,6 +137,8 @@ class SoftI2C:
 
     def _call(self, address: int) -> "Any":
         """The part that answers, or None if the line is held."""
+        if chip.conditions < _MISSING and address in self._sound:
+            return self._sound[address]
         found = None
         for place, shift, part in self._parts:
             if chip.conditions & _HUNG << shift:

@@ -1,14 +1,15 @@
 """The Pico's UART behind an RS-485 transceiver, after ports/rp2/machine_uart.c."""
 
 import micropython
-from chip import ECHO, FRAME_US, NEVER, chip, copy
+from chip import ECHO, chip, copy
+from clock import FRAME_US, NEVER, NOW, table, times, wait
 from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from portable import ptr8
+    from portable import ptr8, ptr16
 
 _FIFO = const(32)
 _MOST_BUFFERED = const(1024)
@@ -29,6 +30,15 @@ def _stamp(reply: object, first: int, count: int, time_us: int, step_us: int) ->
     return count
 
 
+@micropython.viper
+def _first_after(now: int, first: int, end: int) -> int:
+    """The place of the first byte that has not arrived yet."""
+    arrivals = ptr16(times)
+    while first < end and arrivals[first] <= now:
+        first += 1
+    return first
+
+
 class UART:
     """Bytes take their time on the wire. They are moved only when somebody looks."""
 
@@ -38,7 +48,7 @@ class UART:
         self._rx, self._tx = bytearray(_MOST_BUFFERED + _FIFO), bytearray(_MOST_BUFFERED + _FIFO)
         self._rx_count = self._tx_next = self._tx_end = 0
         self._rx_room = self._tx_room = 256 + _FIFO
-        self._arrived = self._arriving = 0
+        self._times_at = self._arrived = self._arriving = 0  # places in the clock's `times`
         self.rx_at = self._tx_at = NEVER  # when the next byte ends
         self._spoiled = False
         self.baud = self.parity = self._timeout_ms = self._timeout_char_ms = 0
@@ -82,17 +92,13 @@ class UART:
         self._tx_next = self._tx_end = 0  # the hardware is reset, with whatever it was sending
         self._tx_at = NEVER
 
-    @micropython.native
+    @micropython.viper
     def any(self) -> int:
-        now = chip.now + _CALL_US
-        if now < chip.due:
-            chip.now = now
-        else:
-            chip.wait(_CALL_US)
-            now = chip.now
-        if now >= self.rx_at or now >= self._tx_at:
+        now = int(wait(_CALL_US))
+        if now >= int(self.rx_at) or now >= int(self._tx_at):
             self.catch_up()
-        return self._rx_count and min(self._rx_count, self._rx_room - _FIFO)
+        count = int(self._rx_count)
+        return int(min(count, int(self._rx_room) - _FIFO)) if count else 0
 
     def readinto(self, buffer: "Any", size: int = NEVER) -> "int | None":
         size = min(size, len(buffer))
@@ -111,7 +117,7 @@ class UART:
             if deadline <= 0:
                 return done or None
             step = min(deadline, self._byte_us)
-            chip.wait(step)
+            wait(step)
             deadline -= step
 
     def read(self, size: int = 256) -> "bytes | None":
@@ -128,38 +134,35 @@ class UART:
         # With the buffer full it blocks, and gives up only if no byte leaves for a millisecond.
         patience_us = 1000 + 1000 * self._timeout_ms
         while done < size:
-            if self._tx_at - chip.now > patience_us:
-                chip.wait(patience_us)
+            if self._tx_at - table[NOW] > patience_us:
+                wait(patience_us)
                 return done or None
-            chip.wait(self._tx_at - chip.now)
+            wait(self._tx_at - table[NOW])
             self.catch_up()
             done += self._queue(buffer, start + done, size - done)
         return done
 
-    @micropython.native
+    @micropython.viper
     def txdone(self) -> bool:
-        chip.wait(_CALL_US)
-        left = self._tx_end - self._tx_next
-        return not left or chip.now >= self._tx_at + (left - 1) * self._byte_us
+        now = int(wait(_CALL_US))
+        left = int(self._tx_end) - int(self._tx_next)
+        return left == 0 or now >= int(self._tx_at) + (left - 1) * int(self._byte_us)
 
     def flush(self) -> None:
         while not self.txdone():
-            chip.wait(self._byte_us // 8)
+            wait(self._byte_us // 8)
 
     @micropython.native
     def catch_up(self) -> None:
         """Move the bytes whose time has come."""
-        now = min(chip.now, FRAME_US)
+        now = min(table[NOW], FRAME_US)
         driving = chip.driving_bus()
         if now >= self.rx_at:
-            first = last = self._arrived
-            times, at = chip.times, chip.tach_end
-            while last < self._arriving and times[at + last] <= now:
-                last += 1
-            self._arrived = last
-            self.rx_at = times[at + last] if last < self._arriving else NEVER
+            first = self._arrived
+            last = self._arrived = _first_after(now, first, self._arriving)
+            self.rx_at = times[last] if last < self._arriving else NEVER
             if not driving:
-                self._receive(chip.received, first, last - first)
+                self._receive(chip.received, first - self._times_at, last - first)
         if now >= self._tx_at:
             count = min((now - self._tx_at) // self._byte_us + 1, self._tx_end - self._tx_next)
             if driving:
@@ -180,13 +183,14 @@ class UART:
         if self._tx_at != NEVER:
             self._tx_at -= FRAME_US
 
-    def begin_frame(self, count: int) -> None:
-        self._arrived, self._arriving = 0, count
-        self.rx_at = chip.times[chip.tach_end] if count else NEVER
+    def begin_frame(self, first: int, count: int) -> None:
+        self._times_at = self._arrived = first
+        self._arriving = first + count
+        self.rx_at = times[first] if count else NEVER
 
     def _after(self, timeout_ms: int) -> int:
         """The driver compares whole milliseconds, so even a timeout of 0 lasts to the next one."""
-        return 1000 * timeout_ms + 1000 - chip.now % 1000
+        return 1000 * timeout_ms + 1000 - table[NOW] % 1000
 
     def _queue(self, buffer: "Any", start: int, size: int) -> int:
         waiting = self._tx_end - self._tx_next
@@ -195,7 +199,7 @@ class UART:
         copy(self._tx, waiting, buffer, start, count)
         self._tx_next, self._tx_end = 0, waiting + count
         if count and not waiting:
-            self._tx_at = chip.now + self._byte_us
+            self._tx_at = table[NOW] + self._byte_us
         return count
 
     def _transmit(self, skip: int, count: int) -> None:

@@ -17,6 +17,9 @@ def ptr8(value: "Any") -> "Any":
     return value
 
 
+ptr16 = ptr32 = ptr8
+
+
 def unlock_heap() -> None:
     """Undo every heap_lock. They nest, and one unlock too many would wrap the count."""
     _micropython.heap_lock()

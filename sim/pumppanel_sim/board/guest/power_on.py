@@ -19,6 +19,7 @@ import fake_modules
 import fake_time
 import flash
 from chip import STOPPED, USB_UNREAD, chip
+from clock import wait
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,14 +44,11 @@ def _connect(descriptor: int, home: str) -> None:
         if count != size:
             _leave()
 
-    def write(buffer: "Any", size: int) -> None:
-        if IS_MICROPYTHON:
-            replies.write(buffer, size)
-        else:
-            replies.write(buffer[:size])
-            replies.flush()
+    def write_on_cpython(buffer: "Any", size: int) -> None:
+        replies.write(buffer[:size])
+        replies.flush()
 
-    chip.connect(read, write, kept)
+    chip.connect(read, replies.write if IS_MICROPYTHON else write_on_cpython, kept)
 
 
 def _leave() -> None:
@@ -110,7 +108,7 @@ def main(descriptor: str, home: str, image: str, fram: str) -> None:
     chip.events |= STOPPED
     while True:  # at the prompt: PWM, interrupts and the watchdog carry on
         try:
-            chip.wait(1_000_000)
+            wait(1_000_000)
         except KeyboardInterrupt:
             continue
 
