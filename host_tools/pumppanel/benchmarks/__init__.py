@@ -17,8 +17,13 @@ class Options:
     """The Pico's MicroPython image, if there is one."""
     modbus_library: Path | None = None
     plot: Path | None = None
-    """Where to draw the dosing comparison."""
+    """Where to draw the dosing comparison, or the scoreboard."""
     board: Wiring = PICO
+    seeds: range = range(1, 61)
+    """This and the rest are for the scoreboard, where each seed is a job."""
+    config: Path | None = None
+    firmware: Path | None = None
+    workers: int | None = None
 
 
 @dataclass(frozen=True)

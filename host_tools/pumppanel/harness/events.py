@@ -1,7 +1,7 @@
 """The [rig] table and the [[event]] tables of a scenario, read into timed actions."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from pumppanel.client.registers import REGISTERS, Value
 from pumppanel.config import values
 from pumppanel.errors import InputError
-from pumppanel.files import layfile, units
+from pumppanel.files import catalogue, layfile, units
 from pumppanel.files.fields import Table, choose, fold, located
 from pumppanel_sim.hydraulics import Lay
 from pumppanel_sim.pins import BUTTONS, FRAME_S
@@ -76,7 +76,7 @@ RIG_KEYS = {
     "temperature_min": ("temperature_min_c", "degC"),
     "temperature_max": ("temperature_max_c", "degC"),
 }
-OPERATORS = ("obeys", "away", "answers")
+OPERATORS = ("obeys", "away", "answers", "chart")
 _WORDS = {
     "operator": OPERATORS,
     "jumper": ("in", "out"),
@@ -304,7 +304,12 @@ def _find_lay(name: str, folder: Path) -> Lay:
 
 
 def read_lay(table: Table, folder: Path) -> Lay:
-    """The lay that a `lay` key names."""
+    """The lay that a `lay` key names, or whose sections it holds."""
+    if isinstance(table.raw("lay"), Mapping):
+        inner = table.table("lay", ("section",))
+        sections = layfile.read_sections(inner, catalogue.load())
+        with located(inner.where):
+            return Lay(sections)
     name = table.text("lay")
     with located(f"{table.where}: lay"):
         return _find_lay(name, folder)

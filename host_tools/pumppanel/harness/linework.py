@@ -10,6 +10,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from pumppanel.client import presets
+from pumppanel.harness import hands
 from pumppanel.harness.signals import nozzle_shares
 from pumppanel_sim.hydraulics import Lay
 from pumppanel_sim.hydraulics.water import BAR, PSI
@@ -18,12 +19,7 @@ from pumppanel_sim.plant import Plant
 _GATE = re.compile(r"OPEN L(\d) FULLY|GATE L(\d) TO +(\d+\.?\d*) (bar|psi)")
 _QUESTION = re.compile(r"LINE ([\d+]+) (OPEN|GATED|SHUT)\?")
 _READ_FRAMES = 10  # for which a line must stand still
-_GATE_FRAMES = (20, 40)
-_ANSWER_FRAMES = (50, 100)
 _HOLD_FRAMES = 60
-_HAND = (0.6, 1.0)
-_NEAR = 0.015  # as closely as a gauge can be read
-_LEAST_OPENING, _WIDE = 0.05, 0.9
 
 
 @lru_cache(maxsize=16)
@@ -57,27 +53,18 @@ class Linework:
                 self._targets_kpa[name] = kpa
         self._gate_wait -= 1
         if self._targets_kpa and self._gate_wait <= 0:
-            self._gate_wait = self._rng.randint(*_GATE_FRAMES)
+            self._gate_wait = self._rng.randint(*hands.GATE_FRAMES)
             for name in sorted(self._targets_kpa.keys() & plant.truth.line_kpa.keys() - set(busy)):
                 self._tend(plant, name, "?" not in rows[0] and "FLOW" not in rows[0])
         return self._answers and self._answer(plant, plant.lay)
 
     def _tend(self, plant: Plant, name: str, fits: bool) -> None:
         """No gate is opened further while the panel doubts the lay."""
-        opening, target = plant.gates.get(name, 1.0), self._targets_kpa[name]
-        gauge, pump = plant.truth.line_kpa[name], plant.truth.discharge_kpa
-        if opening == 1 and gauge < target:  # the throttle has that line now
+        gauge, target = plant.truth.line_kpa[name], self._targets_kpa[name]
+        if plant.gates.get(name, 1.0) == 1 and gauge < target:  # the throttle has that line now
             del self._targets_kpa[name]
-            return
-        if not (opening and gauge) or abs(gauge / target - 1) < _NEAR:
-            return
-        if name not in self._flowing(plant) or (gauge < target and not fits):
-            return
-        # The valve loses in proportion to the gauge, and to 1/opening² - 1.
-        loss = max(pump - gauge, 0.05 * pump) / gauge * target / max(pump - target, 1.0)
-        wanted = 1 / math.sqrt(1 + max(1 / opening**2 - 1, 0.3) / loss)  # 1 with no target
-        opening += (wanted - opening) * self._rng.uniform(*_HAND)
-        plant.set_gate(name, 1.0 if opening > _WIDE else max(opening, _LEAST_OPENING))
+        elif name in self._flowing(plant) and (fits or gauge > target):
+            hands.turn_gate(self._rng, plant, name, target)
 
     @staticmethod
     def _flowing(plant: Plant) -> set[str]:
@@ -94,7 +81,7 @@ class Linework:
         if not (question and self._rows[1].startswith("HOLD ACK")):
             self._answer_wait = 0
             return False
-        self._answer_wait = (self._answer_wait or self._rng.randint(*_ANSWER_FRAMES)) - 1
+        self._answer_wait = (self._answer_wait or self._rng.randint(*hands.REACTION_FRAMES)) - 1
         if self._answer_wait:
             return False
         shares = nozzle_shares(plant)

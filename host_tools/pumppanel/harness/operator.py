@@ -1,21 +1,17 @@
 """A simulated pump operator, who knows only what the display says and does just that."""
 
-import math
 import random
 import re
 from collections.abc import Sequence
 
+from pumppanel.harness import hands
 from pumppanel_sim.hydraulics.water import BAR, PSI
 
-IDLE = 0.35
-"""The throttle of a pump that has just been engaged."""
+IDLE = hands.IDLE
 
 ADVICE = re.compile(r"(RAISE|LOWER) +(\d+\.?\d*)$|(ON TARGET)")
 _PUMP = re.compile(r"PUMP +(\d+\.?\d*)(bar|psi)")
 _STAR_FRAMES = 50  # it blinks in 0.8 s
-_REACTION_FRAMES = (50, 100)
-_HAND = (0.6, 1.0)  # the share of the asked change that one move makes
-_LARGEST_MOVE = 0.15
 
 
 class Glance:
@@ -69,10 +65,7 @@ class Operator:
         if glance.word == self._word and self._wait > 0:
             return None
         due, self._word = glance.word == self._word, glance.word
-        self._wait = self._rng.randint(*_REACTION_FRAMES)
+        self._wait = self._rng.randint(*hands.REACTION_FRAMES)
         if not due:
             return None
-        # Pressure goes as the square of the engine's speed, which a hand soon learns.
-        growth = glance.change_pa * self._rng.uniform(*_HAND) / max(glance.pump_pa, BAR)
-        move = max(throttle, IDLE) * (math.sqrt(max(1 + growth, 0.0)) - 1)
-        return min(max(throttle + min(max(move, -_LARGEST_MOVE), _LARGEST_MOVE), 0.0), 1.0)
+        return hands.moved_throttle(self._rng, throttle, glance.pump_pa, glance.change_pa)
