@@ -12,12 +12,13 @@ from pumppanel.client.registers import Value
 from pumppanel.config.values import SLOTS
 from pumppanel.errors import InputError
 from pumppanel.harness import credit, flash
+from pumppanel.harness.chart_operator import ChartOperator
 from pumppanel.harness.events import Action
 from pumppanel.harness.expectations import Check
 from pumppanel.harness.linework import Linework
 from pumppanel.harness.operator import IDLE, Operator
 from pumppanel.harness.preparation import factory_settings
-from pumppanel.harness.rules import Rules
+from pumppanel.harness.rules import CHECKED, Rules
 from pumppanel.harness.scenario import Scenario
 from pumppanel.harness.signals import DISPLAY, DISPLAY_LINES, NoAnswer, View, is_polled
 from pumppanel.rigs.rig import Rig
@@ -61,13 +62,15 @@ class Player:
         self.watchers: list[Callable[[float, Rig], None]] = []
         lockstep = "lockstep" in rig.capabilities
         self.checks = [Check(each, 0 if lockstep else PORT_LAG) for each in scenario.expectations]
-        self.rules = self._make_rules() if lockstep else None
+        judged = lockstep and not set(CHECKED) <= set(scenario.waives)
+        self.rules = self._make_rules() if judged else None
         self._last = max([scenario.frames, *(check.end for check in self.checks)])
         self._waiting = deque(sorted(self.checks, key=lambda check: check.expectation.start))
         self._following: list[Check] = []
         self._actions = deque(scenario.actions)
         self._writes: deque[Action] = deque()
         self._operator: Operator | None = None
+        self._chart: ChartOperator | None = None
         self._linework = Linework(scenario.seed, False)
         self._holds_ack = False
         self._ramps: dict[str, _Ramp] = {}
@@ -130,6 +133,11 @@ class Player:
         self._act()
         if self._operator:
             self._obey(self._operator)
+        elif self._chart:
+            self._chart.step(rig.plant, self._busy_gates())
+
+    def _busy_gates(self) -> list[str]:
+        return [ramp.action.name for ramp in self._ramps.values() if ramp.action.kind == "gate"]
 
     def _waits_for_a_start(self) -> bool:
         """The scenario's clock stands while a board starts, so one file suits every target."""
@@ -150,8 +158,7 @@ class Player:
                 if self.rules:
                     self.rules.advice.moved()
                 plant.set_throttle(throttle)
-            busy = [ramp.action.name for ramp in self._ramps.values() if ramp.action.kind == "gate"]
-            if self._linework.step(self.view.lines(), plant, busy) != self._holds_ack:
+            if self._linework.step(self.view.lines(), plant, self._busy_gates()) != self._holds_ack:
                 self._holds_ack = not self._holds_ack
                 self._do(Action(self.frame, "press" if self._holds_ack else "release", "ack"))
 
@@ -213,13 +220,14 @@ class Player:
                 plant.refill()
             case "operator":
                 seed = self.scenario.seed + self.frame
-                self._operator = None if name == "away" else Operator(seed)
+                self._operator = None if name in ("away", "chart") else Operator(seed)
+                self._chart = ChartOperator(seed, self.scenario) if name == "chart" else None
                 self._linework = Linework(seed, name == "answers")
                 worked = any(
                     a.kind in ("flow", "throttle") and a.frame <= action.frame
                     for a in self.scenario.actions
                 )
-                if self._operator and not worked:
+                if name != "away" and not worked:
                     plant.set_throttle(IDLE)
             case "jumper":
                 plant.jumper = name == "in"

@@ -106,7 +106,8 @@ def _read_rig(top: Table, truck: Settings, lay: Lay | None) -> RigParameters:
     followed = {k: v for k, v in truck.items() if not any(fnmatch(k, n) for n in overruled)}
     with located(f"{top.where}: config"):
         rig = rig_for(followed, base)
-    return events.read_rig(table, replace(rig, temperature_c=lay.temperature_c) if lay else rig)
+    rig = replace(rig, temperature_c=lay.temperature_c) if lay else rig
+    return events.read_rig(table, rig, lay)
 
 
 def _read_settings(
