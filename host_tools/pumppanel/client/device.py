@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from pumppanel.client.link import Link, Refused, Request, Silent, words_of
-from pumppanel.client.registers import REGISTERS, Register, Space, Value, register
+from pumppanel.client.registers import MORE, REGISTERS, Register, Space, Value, register
 from pumppanel.errors import DeviceError, InputError
 
 __all__ = ["Device", "Refused", "Silent"]
@@ -70,14 +70,15 @@ class Device:
         self.link.sleep(end_s - self.now())
 
     def read(self, *names: str) -> dict[str, Value]:
-        """Values by name. Neighbours share a request, and so come from the same tick."""
-        values = {}
-        wanted = sorted({register(name) for name in names}, key=lambda r: (r.space, r.address))
-        for run in _runs(wanted, _WORTH_SKIPPING, _MOST_READ):
-            first = run[0].address
-            words = self._read_run(run[0].space, first, run[-1].address + run[-1].words - first)
-            for entry in run:
-                values[entry.name] = entry.decode(words[entry.address - first :][: entry.words])
+        """Values by name. Neighbours share a request, and so come from the same tick.
+
+        `alarms` and `unacknowledged` name all of theirs, those in the `more_` registers too.
+        """
+        joined = [name for name in MORE if name in names]
+        values: dict[str, Any] = self._read([*names, "top_alarm"] if joined else names)
+        if joined and values["top_alarm"] != "none":
+            more = self._read(MORE[name] for name in joined)
+            values |= {name: values[name] + more[MORE[name]] for name in joined}
         if values and (greet := self.on_answer):
             self.on_answer = None
             greet(self)
@@ -153,6 +154,13 @@ class Device:
     def write_words(self, address: int, words: Sequence[int]) -> None:
         self._transact(Request.write(self.unit, address, words))
 
+    def _read(self, names: Iterable[str]) -> dict[str, Any]:
+        values = {}
+        for run in read_runs(names):
+            words = self._read_run(run.space, run.address, run.words)
+            values |= run.decode(words)
+        return values
+
     def _read_run(self, space: Space, address: int, count: int) -> list[int]:
         """What firmware 0.1 lacks reads as 0, past the end of its registers as between them."""
         try:
@@ -199,6 +207,24 @@ class Device:
         named = (r.name for r in REGISTERS.values() if (r.space, r.address) == place)
         reason = _REASONS.get(str(refusal.decode([cause])))
         return reason and f"{self.name}: {next(named, f'{space} register {address}')} {reason}"
+
+
+class Run:
+    """Registers that one request reads."""
+
+    def __init__(self, entries: Sequence[Register]) -> None:
+        self.space, self.address = entries[0].space, entries[0].address
+        self.words = entries[-1].address + entries[-1].words - self.address
+        self._entries = entries
+
+    def decode(self, words: Sequence[int]) -> dict[str, Value]:
+        first = self.address
+        return {r.name: r.decode(words[r.address - first :][: r.words]) for r in self._entries}
+
+
+def read_runs(names: Iterable[str]) -> list[Run]:
+    wanted = sorted(map(register, dict.fromkeys(names)), key=lambda r: (r.space, r.address))
+    return [Run(run) for run in _runs(wanted, _WORTH_SKIPPING, _MOST_READ)]
 
 
 def _encode(values: Mapping[str, Value]) -> dict[Register, list[int]]:

@@ -1,15 +1,16 @@
 """The register table, and conversion between a register's value and its words on the bus."""
 
 import math
+import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
 from difflib import get_close_matches
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from pumppanel.client import Space as Space
 from pumppanel.errors import InputError
@@ -25,6 +26,15 @@ WRAP = 2**30
 INJECTING = ("running", "bursting", "priming", "flushing", "manual")
 """The values of `dosing_state` in which the injector is driven."""
 
+SPACES: tuple[Space, ...] = ("input", "holding")
+MORE = {"alarms": "more_alarms", "unacknowledged": "more_unacknowledged"}
+"""Each of these registers holds `ALARMS_IN_WORD` alarms, and goes on in another."""
+ALARMS_IN_WORD = 30
+
+_UNKNOWN_ALARM = re.compile(r"alarm-(\d\d?)")
+_TYPES = ("u16", "i16", "u32", "enum", "bits", "bits32", "text")
+_ACCESS = ("stored", "volatile", "calibration", "service")
+_ADDRESSES = 5000  # from there on, the bus has the staged settings and a mirror of the inputs
 _LIMITS = {"u16": (0, 0xFFFF), "i16": (-0x7FFF, 0x7FFF), "u32": (0, WRAP - 1)}
 _UNAVAILABLE = {"u16": 0xFFFF, "i16": 0x8000, "u32": 0xFFFF_FFFF}
 _ANSWER_IN = ContextVar("system", default=System.METRIC)
@@ -50,6 +60,16 @@ class Alarm:
     title: str
     action: str
     doc: str = ""
+
+
+class _Alarms(dict[str, Alarm]):
+    """By name. One that a board has and the table lacks is `alarm-NUMBER`, and comes first."""
+
+    def __missing__(self, name: str) -> Alarm:
+        if not (unknown := _UNKNOWN_ALARM.fullmatch(name)):
+            raise KeyError(name)
+        doc = "The board's firmware has an alarm that these tools do not know"
+        return Alarm(name, 0, "alarm", f"UNKNOWN ALARM {unknown[1]}", "Read the panel", doc)
 
 
 @dataclass(frozen=True)
@@ -82,6 +102,8 @@ class Register:
     choices: tuple[str, ...]
     access: str
     doc: str
+    first_alarm: int | None = None
+    """Of bits that are alarms, the number of the first."""
 
     @property
     def stored(self) -> bool:
@@ -118,7 +140,7 @@ class Register:
         if self.type == "enum":
             return self.choices[counts] if counts < len(self.choices) else str(counts)
         if self.type.startswith("bits"):
-            return tuple(name for bit, name in enumerate(self.choices) if counts >> bit & 1)
+            return tuple(self._bit(n) for n in range(counts.bit_length()) if counts >> n & 1)
         return counts if self.scale == 1 else round(counts * self.scale, self.decimals)
 
     def decode(self, words: Sequence[int]) -> Value:
@@ -138,6 +160,13 @@ class Register:
             return self._text_words(value)
         counts = self._counts(value, unit)
         return [counts & 0xFFFF] if self.words == 1 else [counts >> 16, counts & 0xFFFF]
+
+    def _bit(self, bit: int) -> str:
+        """A bit that the table does not know still gets a name, so that it is never lost."""
+        if self.first_alarm is None:
+            return self.choices[bit] if bit < len(self.choices) else f"bit-{bit}"
+        number = self.first_alarm + bit
+        return self.choices[number] if number < len(self.choices) else f"alarm-{number}"
 
     def _text_words(self, value: Value) -> list[int]:
         size = 2 * self.words
@@ -175,7 +204,11 @@ def _expand(
     space: Space, group: str, template: str, row: dict[str, Any], table: dict[str, Any]
 ) -> Iterator[Register]:
     kind, scale = row["type"], row.get("scale", 1)
-    choices = row.get("choices", [])
+    choices, access = row.get("choices", []), row.get("access", "stored")
+    for key, word, words in (("type", kind, _TYPES), ("access", access, _ACCESS)):
+        if word not in words:
+            raise ValueError(f"its {key} must be one of {', '.join(words)}")
+    first_alarm = row.get("first", 0) if (choices, kind) == ("alarms", "bits32") else None
     if choices == "alarms":
         choices = ["none", *table["alarm"]] if kind == "enum" else list(table["alarm"])
     elif choices == "reasons":
@@ -190,6 +223,12 @@ def _expand(
     else:
         low, high, default = 0, 0xFFFF if kind == "text" else (1 << len(choices)) - 1, 0
     repeat = tuple((count, stride) for count, stride in row.get("repeat", []))
+    last = row["at"] + sum(count * max(stride, 1) - max(stride, 1) for count, stride in repeat)
+    words = row["size"] // 2 if kind == "text" else 2 if kind.endswith("32") else 1
+    if type(last + words) is not int or not 0 <= row["at"] <= last < last + words <= _ADDRESSES:
+        raise ValueError(f"its addresses must be whole numbers from 0 to {_ADDRESSES - 1}")
+    if math.prod(count for count, _ in repeat) > _ADDRESSES or not scale > 0:
+        raise ValueError("it needs a scale above 0, and repeats that do not overlap")
     for index in product(*(range(count) for count, _ in repeat)):
         yield Register(
             name=template.format(*(i + 1 for i in index)),
@@ -198,7 +237,7 @@ def _expand(
             space=space,
             group=group,
             address=row["at"] + sum(i * step for i, (_, step) in zip(index, repeat, strict=True)),
-            words=row["size"] // 2 if kind == "text" else 2 if kind.endswith("32") else 1,
+            words=words,
             type=kind,
             unit=row.get("unit", ""),
             scale=scale,
@@ -206,29 +245,89 @@ def _expand(
             high=high,
             default=default,
             choices=tuple(choices),
-            access="read" if space == "input" else row.get("access", "stored"),
+            access="read" if space == "input" else access,
             doc=row["doc"],
+            first_alarm=first_alarm,
         )
 
 
-def _load(table: dict[str, Any]) -> tuple[dict[str, Register], dict[str, Alarm], dict[str, Reason]]:
-    alarms = {name: Alarm(name, **row) for name, row in table["alarm"].items()}
-    reasons = {name: Reason(name, **row) for name, row in table["reason"].items()}
-    spaces: tuple[Space, ...] = ("input", "holding")
-    registers = [
-        entry
-        for space in spaces
-        for group, rows in table[space].items()
-        for template, row in rows.items()
-        for entry in _expand(space, group, template, row, table)
-    ]
-    registers.sort(key=lambda entry: (entry.space != "input", entry.address))
-    return {entry.name: entry for entry in registers}, alarms, reasons
+class Table(NamedTuple):
+    """What one registers.toml defines, and the `source` that was read from it."""
+
+    source: dict[str, Any]
+    registers: dict[str, Register]
+    alarms: dict[str, Alarm]
+    reasons: dict[str, Reason]
+
+    @classmethod
+    def of(cls, source: dict[str, Any]) -> "Table":
+        """Raises `InputError`, which names the line that is wrong."""
+        alarms, reasons, found = {}, {}, {}
+        try:
+            where = "the table"
+            for name, row in source["alarm"].items():
+                where = f"alarm.{name}"
+                alarms[name] = Alarm(name, **row)
+                if type(row["rank"]) is not int:
+                    raise ValueError("its rank must be a whole number")
+            where = "the table"
+            for name, row in source["reason"].items():
+                where = f"reason.{name}"
+                reasons[name] = Reason(name, **row)
+            where = "the table"
+            for space, groups in [(space, source[space]) for space in SPACES]:
+                for group, rows in groups.items():
+                    for where, row in rows.items():
+                        for entry in _expand(space, group, where, row, source):
+                            if found.setdefault(entry.name, entry) is not entry:
+                                raise ValueError(f"two registers are named {entry.name}")
+        except KeyError as error:
+            raise InputError(f"{where}: has no {error.args[0]}") from None
+        except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
+            raise InputError(f"{where}: {str(error).rpartition('() ')[2]}") from None
+        ordered = sorted(found.values(), key=lambda e: (e.space != "input", e.address))
+        return cls(source, {entry.name: entry for entry in ordered}, alarms, reasons)
 
 
-_TABLE = tomllib.loads((FIRMWARE_DIR / "registers.toml").read_text(encoding="utf-8"))
-REGISTERS, ALARMS, REASONS = _load(_TABLE)
-TICKS_PER_S: int = _TABLE["ticks_per_s"]
+INSTALLED = Table.of(tomllib.loads((FIRMWARE_DIR / "registers.toml").read_text(encoding="utf-8")))
+TICKS_PER_S: int = INSTALLED.source["ticks_per_s"]
+# The table in force. `forks.table_of` changes these in place, so that every importer follows.
+REGISTERS, REASONS = dict(INSTALLED.registers), dict(INSTALLED.reasons)
+ALARMS: dict[str, Alarm] = _Alarms(INSTALLED.alarms)
+ADDED: list[Register] = []
+"""A fork's own registers and settings, but for those that repeat."""
+_in_force = INSTALLED
+_followers: list[Callable[[], None]] = []
+
+
+def in_force() -> Table:
+    return _in_force
+
+
+def put_in_force(table: Table) -> None:
+    global _in_force
+    if table.source == _in_force.source:
+        return
+    _in_force = table
+    pairs: Any = (REGISTERS, table.registers), (ALARMS, table.alarms), (REASONS, table.reasons)
+    for shared, entries in pairs:
+        shared.clear()
+        shared.update(entries)
+    ADDED[:] = [r for r in REGISTERS.values() if r.name not in INSTALLED.registers and not r.repeat]
+    for follower in _followers:
+        follower()
+
+
+def follows_table(derive: Callable[[], None]) -> Callable[[], None]:
+    """Decorates a function that fills something from the table: now, and after each change."""
+    _followers.append(derive)
+    derive()
+    return derive
+
+
+def is_alarm(name: str) -> bool:
+    """Whether a board can have given this name, be the alarm known or not."""
+    return name in ALARMS or bool(_UNKNOWN_ALARM.fullmatch(name))
 
 
 def register(name: str) -> Register:

@@ -20,10 +20,6 @@ from pumppanel_sim.hydraulics import Lay, Nozzle
 from pumppanel_sim.hydraulics.water import LPM
 
 VERSION = 1
-_GROUPS = {
-    fold(STORED[first].group): [name for name in PLAIN if STORED[name].group == STORED[first].group]
-    for first in PLAIN
-}
 _PRESET_KEYS = ("name", "lay", "section", "empty", "registers")
 _HEADER = f"""\
 # pumppanel settings. Load them with `pumppanel config restore FILE`.
@@ -53,10 +49,17 @@ class SettingsFile:
             )
 
 
+def _groups() -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name in PLAIN:
+        groups.setdefault(fold(STORED[name].group), []).append(name)
+    return groups
+
+
 def load(path: Path) -> SettingsFile:
     """Read a settings file; anything wrong with it raises `InputError`."""
     data = textfile.read_toml(path)
-    top = Table.of_file(data, path, ["catalogue", "simulated", *_GROUPS, *SLOTS], VERSION)
+    top = Table.of_file(data, path, ["catalogue", "simulated", *_groups(), *SLOTS], VERSION)
     is_us = fold(str(top.table("operation", None).raw("units", ""))) == System.US
     system = System.US if is_us else units.system_of([data])
     with answering_in(system):
@@ -70,12 +73,12 @@ def read(path: Path) -> Settings:
 
 def _read(top: Table, path: Path) -> Settings:
     settings: Settings = {}
-    for group in _GROUPS:
+    for group, names in _groups().items():
         table = top.table(group, None)
         for key in table:
             with located(table.where):
                 name = choose(key, PLAIN, "setting")
-                if name not in _GROUPS[group]:
+                if name not in names:
                     raise InputError(f"{name} belongs under [{fold(STORED[name].group)}]")
                 settings[name] = values.parse(STORED[name], table.raw(key))
     parts = layfile.read_catalogue(top, path.parent)
@@ -113,7 +116,7 @@ def dump(
 ) -> str:
     """The text of a file that holds these settings. Presets must be given whole."""
     lines = [_HEADER, _SIMULATED] if simulated else [_HEADER]
-    for group, names in _GROUPS.items():
+    for group, names in _groups().items():
         if present := [name for name in names if name in settings]:
             lines += ["", f"[{group}]"]
             for name in present:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from pumppanel.client import presets
-from pumppanel.client.registers import REGISTERS, Register, Value, answering_in
+from pumppanel.client.registers import REGISTERS, Register, Value, answering_in, follows_table
 from pumppanel.errors import InputError
 from pumppanel.files import layfile, units
 from pumppanel.files.fields import choose, fold, located
@@ -18,22 +18,29 @@ from pumppanel.files.units import System
 
 Settings: TypeAlias = dict[str, Value]
 
-STORED = {name: entry for name, entry in REGISTERS.items() if entry.stored}
+STORED: dict[str, Register] = {}
 SLOTS = {f"preset{slot}": slot for slot in range(1, presets.SLOTS + 1)}
-PLAIN = [name for name in STORED if name.partition("_")[0] not in SLOTS]
+PLAIN: list[str] = []
 """The settings that are not part of a preset."""
+LATER: list[str] = []
+"""The settings that firmware 0.1 and its host tools do not know."""
+# Addresses never move.
+_IN_0_1 = ((1, 14), (16, 28), (32, 41), (48, 56), (64, 67), (72, 87), (128, 130), (256, 1343))
+
+
+@follows_table
+def _list_settings() -> None:
+    STORED.clear()
+    STORED.update({name: entry for name, entry in REGISTERS.items() if entry.stored})
+    PLAIN[:] = [name for name in STORED if name.partition("_")[0] not in SLOTS]
+    old = {address for first, last in _IN_0_1 for address in range(first, last + 1)}
+    LATER[:] = [name for name, entry in STORED.items() if entry.address not in old]
+
+
 LINE = ("unit", "baud", "parity")
 LINE_SIGNALS = [name for name in PLAIN if STORED[name].template == "outlet{}_signal"]
 MEASURED = [name for name in PLAIN if re.search("_zero$|_span$|^meter|^injector_|^loop_gain", name)]
 """What `calibrate` and `tune` find, and so differs from board to board."""
-# Addresses never move.
-_IN_0_1 = ((1, 14), (16, 28), (32, 41), (48, 56), (64, 67), (72, 87), (128, 130), (256, 1343))
-LATER = [
-    name
-    for name, entry in STORED.items()
-    if not any(first <= entry.address <= last for first, last in _IN_0_1)
-]
-"""The settings that firmware 0.1 and its host tools do not know."""
 
 
 def parse(entry: Register, given: object) -> Value:

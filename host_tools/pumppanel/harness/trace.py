@@ -1,19 +1,21 @@
 """The trace: a CSV row for every frame, and the plot of one."""
 
 import csv
+import marshal
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from math import nan
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, BinaryIO, TextIO
 
-from pumppanel.client.registers import Value
+from pumppanel.client.registers import ADDED, Value
 from pumppanel.files import plots
 from pumppanel.files.units import System
 from pumppanel.harness.expectations import in_system
 from pumppanel.harness.signals import nozzle_share, weakest_nozzle_kpa
-from pumppanel.rigs.rig import Rig
+from pumppanel.rigs.rig import Readings, Rig
 from pumppanel_sim.pins import FRAMES_PER_S
 
 if TYPE_CHECKING:
@@ -41,6 +43,7 @@ COLUMNS = (
     "true_nozzle_percent",
     "true_throttle",
 )
+_POLLED = (*_READINGS.values(), *_VERDICTS)
 _NO_ANSWER = "," * (len(_READINGS) + len(_VERDICTS) - 1)
 _PLOTTED_ROWS = 6000
 _PANELS = {
@@ -54,27 +57,68 @@ def _cell(value: Value) -> str:
     return "" if value is None else "|".join(value) if isinstance(value, tuple) else str(value)
 
 
+def _quoted(cell: str) -> str:
+    return '"{}"'.format(cell.replace('"', '""')) if "," in cell or '"' in cell else cell
+
+
+def _sample(time_s: float, rig: Rig) -> tuple[Any, ...]:
+    """The arguments of `TraceWriter.write`."""
+    plant, truth, readings = rig.plant, rig.plant.truth, rig.readings
+    true = truth.flow_lpm, truth.additive_mlpm, truth.suction_kpa, truth.discharge_kpa
+    return (
+        time_s,
+        (*true, weakest_nozzle_kpa(rig), truth.suction_margin_m, truth.treated, rig.outputs.duty),
+        (readings.words, readings.beyond) if rig.answering else None,
+        nozzle_share(plant),
+        plant.throttle,
+    )
+
+
 class TraceWriter:
-    """A watcher. A reading is empty while it is unavailable or the board does not answer."""
+    """A watcher. A reading is empty while it is unavailable or the board does not answer.
+
+    A fork's own registers and settings follow `COLUMNS`.
+    """
 
     def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
-        stream.write(",".join(COLUMNS) + "\n")
+        self._stream, self._added = stream, [entry.name for entry in ADDED]
+        stream.write(",".join([*COLUMNS, *self._added]) + "\n")
 
     def __call__(self, time_s: float, rig: Rig) -> None:
-        truth, nozzle_kpa = rig.plant.truth, weakest_nozzle_kpa(rig)
-        share, throttle = nozzle_share(rig.plant), rig.plant.throttle
-        readings = _NO_ANSWER
-        if rig.answering:
-            names = (*_READINGS.values(), *_VERDICTS)
-            readings = ",".join([_cell(rig.readings[name]) for name in names])
+        self.write(*_sample(time_s, rig))
+
+    def write(
+        self, time_s: float, true: Any, polled: Any, share: float | None, throttle: float | None
+    ) -> None:
+        flow, additive, suction, discharge, nozzle, margin, treated, duty = true
+        cells, beyond = _NO_ANSWER, {}
+        if polled:
+            readings, beyond = Readings(*polled), polled[1]
+            cells = ",".join([_cell(readings[name]) for name in _POLLED])
+        added = "".join([f",{_quoted(_cell(beyond.get(name)))}" for name in self._added])
         self._stream.write(
-            f"{time_s:.2f},{truth.flow_lpm:.3f},{truth.additive_mlpm:.4f},{truth.suction_kpa:z.2f},"
-            f"{truth.discharge_kpa:.2f},{'' if nozzle_kpa is None else f'{nozzle_kpa:.2f}'},"
-            f"{truth.suction_margin_m:z.3f},{truth.treated * 100:.2f},{rig.outputs.duty:.5f},"
-            f"{readings},{'' if share is None else f'{100 * share:.1f}'},"
-            f"{'' if throttle is None else f'{throttle:.4f}'}\n"
+            f"{time_s:.2f},{flow:.3f},{additive:.4f},{suction:z.2f},{discharge:.2f},"
+            f"{'' if nozzle is None else f'{nozzle:.2f}'},{margin:z.3f},{treated * 100:.2f},"
+            f"{duty:.5f},{cells},{'' if share is None else f'{100 * share:.1f}'},"
+            f"{'' if throttle is None else f'{throttle:.4f}'}{added}\n"
         )
+
+
+class TraceSpool:
+    """A watcher for a trace that nobody may want. It puts the frames in a file as they are."""
+
+    def __init__(self, scratch: BinaryIO) -> None:
+        self._scratch = scratch
+
+    def __call__(self, time_s: float, rig: Rig) -> None:
+        self._scratch.write(marshal.dumps(_sample(time_s, rig)))
+
+    def write_trace(self, stream: TextIO) -> None:
+        writer = TraceWriter(stream)
+        self._scratch.seek(0)
+        with suppress(EOFError):
+            while True:
+                writer.write(*marshal.load(self._scratch))
 
 
 def column(rows: Sequence[dict[str, str]], name: str) -> list[float]:

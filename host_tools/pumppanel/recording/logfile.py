@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from pumppanel.client.lines import TOLD
-from pumppanel.client.registers import ALARMS, REGISTERS, Value, register
+from pumppanel.client.registers import REGISTERS, Value, is_alarm, register
 from pumppanel.config.values import LATER
 from pumppanel.errors import InputError
 from pumppanel.files.fields import located
@@ -189,7 +189,7 @@ def _sample(data: Any, last: Sample | None) -> Sample:
     if sample.dosing_state not in REGISTERS["dosing_state"].choices:
         raise InputError(f"dosing_state: {sample.dosing_state!r} is not a state")
     alarms: object = sample.alarms
-    if not (isinstance(alarms, list) and all(str(alarm) in ALARMS for alarm in alarms)):
+    if not (isinstance(alarms, list) and all(is_alarm(str(alarm)) for alarm in alarms)):
         raise InputError(f"alarms: {alarms!r} is not a list of alarms")
     if last:
         elapsed_us = sample.time_us - last.time_us

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
+from pumppanel.client.forks import table_of
 from pumppanel.client.lines import TOLD
 from pumppanel.client.registers import Value
 from pumppanel.config.values import LINE, LINE_SIGNALS
@@ -127,7 +128,10 @@ def replay(
         if comparison.ticks % 250 == 0:
             progress(comparison.ticks * FRAME_S / duration_s)
 
-    with PinRig(open_board("virtual", firmware=firmware, board=board), plant, poll=True) as rig:
+    with (
+        table_of(firmware),
+        PinRig(open_board("virtual", firmware=firmware, board=board), plant, poll=True) as rig,
+    ):
         at_rest = playback.at_rest()
         at_rest.loops = loops
         rig.source = lambda duty, enabled: at_rest

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 
 from pumppanel.client.device import Device
 from pumppanel.client.link import Link, Request, Silent, words_of
 from pumppanel.errors import DeviceError, InputError
+from pumppanel.rigs.beyond import Beyond
 from pumppanel.rigs.hmi import Hmi
 from pumppanel.rigs.rig import POLLED_WORDS, Readings, Rig
 from pumppanel_sim.board.protocol import (
@@ -58,6 +60,9 @@ class PinRig(Rig):
         super().__init__(board.name, plant, wiring or board.wiring)
         self.board, self.wire, self.lcd = board, Wire(), Lcd()
         self._hmi = None if "buttons" in self.wiring.parts else Hmi()
+        self._beyond = Beyond()
+        self.held = ExitStack()
+        """Closed with the rig."""
         self.capabilities = frozenset(_ALWAYS | {_ACTIONS[a] for a in board.actions & {*_ACTIONS}})
         self.device = Device(LockstepLink(self), unit)
         self.device.rig = self
@@ -95,7 +100,7 @@ class PinRig(Rig):
         if self.silent:
             self.answering = False
         elif self.polling and not self._pending and not self.wire.busy:
-            self._send((self._hmi and self._hmi.request(self.device.unit)) or self._poll)
+            self._send(self._next_poll())
         self.outputs = outputs = self._run_board(signals)
         self.wire.end_frame(outputs)
         if outputs.display:
@@ -118,7 +123,8 @@ class PinRig(Rig):
         return self._reply
 
     def close(self) -> None:
-        self.board.close()
+        with self.held:
+            self.board.close()
 
     @property
     def display(self) -> tuple[str, ...]:
@@ -211,6 +217,12 @@ class PinRig(Rig):
         except BoardError as error:
             raise DeviceError(str(error)) from None
 
+    def _next_poll(self) -> Request:
+        unit = self.device.unit
+        if self._hmi and (request := self._hmi.request(unit)):
+            return request
+        return (self.answering and self._beyond.request(unit, self.readings)) or self._poll
+
     def _send(self, request: Request) -> None:
         if request is self._poll:
             if request.frame[0] != self.device.unit:
@@ -231,9 +243,11 @@ class PinRig(Rig):
             if request is self._poll:
                 self.answering = len(reply or b"") == request.reply_size
                 if reply and self.answering:
-                    self.readings = Readings(words_of(reply))
-            elif self._hmi and reply:
-                self._hmi.hear(request, reply)
+                    self.readings = Readings(words_of(reply), self._beyond.values)
+            elif reply:
+                self._beyond.hear(request, reply)
+                if self._hmi:
+                    self._hmi.hear(request, reply)
 
 
 class LockstepLink(Link):

@@ -7,9 +7,9 @@ from contextlib import suppress
 from pumppanel.boards import fitted
 from pumppanel.client.device import Device
 from pumppanel.client.link import Link, Request, SerialLink
-from pumppanel.client.registers import INJECTING, REGISTERS, TICKS_PER_S, WRAP, Value
+from pumppanel.client.registers import INJECTING, MORE, REGISTERS, TICKS_PER_S, WRAP, Value
 from pumppanel.errors import DeviceError
-from pumppanel.rigs.rig import MOST_BEHIND_S, POLLED_WORDS, Readings, Rig
+from pumppanel.rigs.rig import MOST_BEHIND_S, POLLED_WORDS, TOP_ALARM, Readings, Rig
 from pumppanel_sim import pins
 from pumppanel_sim.board.protocol import Outputs, Parity
 from pumppanel_sim.plant import Plant
@@ -122,7 +122,8 @@ class PortRig(Rig):
     def _poll(self, span: range) -> None:
         words = list(self.readings.words)
         words[span.start : span.stop] = self._direct.read_words("input", span.start, len(span))
-        self.readings, self.answering = Readings(words), True
+        beyond = self.readings.beyond if words[TOP_ALARM] else {}
+        self.readings, self.answering = Readings(words, beyond), True
         ticks = int(str(self.readings["ticks"]))
         if self._board_ticks is not None and ticks >= self._board_ticks:  # else it has restarted
             self._board_s += (ticks - self._board_ticks) / TICKS_PER_S
@@ -130,6 +131,8 @@ class PortRig(Rig):
         self.pace()
         self._driving = self.readings["dosing_state"] in INJECTING
         self.outputs = Outputs(words[REGISTERS["duty"].address] / 10_000)
+        if words[TOP_ALARM] and span is _TURNS[0]:  # the board may have more alarms than the table
+            self.readings.beyond = self._direct.read(*MORE.values())
 
     def _sensors(self) -> dict[str, Value]:
         codes, count = self._signals.adc_codes, pins.ADC_SAMPLES

@@ -7,10 +7,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 from pumppanel.client.device import Device
-from pumppanel.client.registers import REGISTERS, Value
+from pumppanel.client.registers import MORE, REGISTERS, Value, follows_table
 from pumppanel.errors import DeviceError
 from pumppanel_sim.board.protocol import Outputs
 from pumppanel_sim.pins import FRAME_S, FRAMES_PER_S, Signals
@@ -19,7 +19,8 @@ from pumppanel_sim.plant.parameters import OUTLETS
 from pumppanel_sim.wiring import PICO, Wiring
 
 POLLED_WORDS = REGISTERS["advice_change"].address + 1
-_POLLED = {r.name: r for r in REGISTERS.values() if r.space == "input" and r.address < POLLED_WORDS}
+TOP_ALARM = REGISTERS["top_alarm"].address
+_POLLED: dict[str, slice] = {}
 MOST_BEHIND_S = 0.5
 _SENSORS = ("suction", "discharge", "temperature")
 
@@ -46,20 +47,34 @@ class Unsupported(DeviceError):
 @lru_cache(maxsize=4096)
 def _decoded(name: str, *words: int) -> Value:
     """Most readings repeat from one poll to the next."""
-    return _POLLED[name].decode(words)
+    return REGISTERS[name].decode(words)
+
+
+@follows_table
+def _place_readings() -> None:
+    _decoded.cache_clear()
+    _POLLED.clear()
+    for entry in REGISTERS.values():
+        if entry.space == "input" and entry.address < POLLED_WORDS:
+            _POLLED[entry.name] = slice(entry.address, entry.address + entry.words)
 
 
 class Readings(Mapping[str, Value]):
-    """The first input registers as one poll found them, decoded when looked at."""
+    """The first input registers as one poll found them, decoded when looked at.
 
-    def __init__(self, words: Sequence[int]) -> None:
-        self.words = words
+    `beyond` is the latest that is known of the later alarms, and of a fork's own registers.
+    """
+
+    def __init__(self, words: Sequence[int], beyond: Mapping[str, Value] | None = None) -> None:
+        self.words, self.beyond = words, beyond or {}
 
     def __getitem__(self, name: str) -> Value:
-        entry = _POLLED[name]
         if not self.words:
             raise KeyError(name)
-        return _decoded(name, *self.words[entry.address : entry.address + entry.words])
+        value: Any = _decoded(name, *self.words[_POLLED[name]])
+        if self.beyond and name in MORE and self.words[TOP_ALARM]:
+            value += self.beyond.get(MORE[name], ())
+        return value  # type: ignore[no-any-return]
 
     def __iter__(self) -> Iterator[str]:
         return iter(_POLLED if self.words else ())

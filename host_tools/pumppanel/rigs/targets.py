@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from pumppanel.boards import description, fitted
 from pumppanel.client import Parity
 from pumppanel.client.device import Device
+from pumppanel.client.forks import table_of
 from pumppanel.client.link import SerialLink
 from pumppanel.errors import DeviceError, InputError
 from pumppanel.files.fields import quantity
@@ -66,7 +67,13 @@ def open_rig(
         plant = Plant()
         plant.jumper = True
     if is_simulated(target):
-        return PinRig(open_board(target, uf2, firmware, flash, board), plant, unit, poll, paced)
+        with ExitStack() as stack:
+            stack.enter_context(table_of(firmware))
+            opened = PinRig(
+                open_board(target, uf2, firmware, flash, board), plant, unit, poll, paced
+            )
+            opened.held.push(stack.pop_all())
+        return opened
     wiring = description.load(board) if board else None
     if firmware or flash:
         raise InputError(f"{target}: a board on a port runs the firmware that was deployed to it")

@@ -8,6 +8,16 @@ import typer
 from pumppanel import client
 from pumppanel.files.units import System
 
+
+def _follow_table(context: typer.Context, firmware: Path | None) -> Path | None:
+    """The command runs with that firmware's register table."""
+    if firmware:
+        from pumppanel.client.forks import table_of  # the planners need no table
+
+        context.with_resource(table_of(firmware))
+    return firmware
+
+
 On = Annotated[
     str,
     typer.Option(
@@ -33,7 +43,12 @@ Board = Annotated[
 ]
 Firmware = Annotated[
     Path | None,
-    typer.Option("--firmware", metavar="DIR", help="Other firmware: main.py and its package"),
+    typer.Option(
+        "--firmware",
+        metavar="DIR",
+        help="Other firmware: main.py, its package and registers.toml",
+        callback=_follow_table,
+    ),
 ]
 AllowSimulated = Annotated[
     bool,
