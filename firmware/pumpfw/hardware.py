@@ -64,8 +64,13 @@ def make_safe() -> None:
 
 
 def _open_bus(sda: int, scl: int, hertz: int) -> SoftI2C:
-    """Nine clocks, for an address that nothing has, free a part that a reset left in mid-byte."""
-    bus = SoftI2C(Pin(scl), Pin(sda), freq=hertz, timeout=_STUCK_CLOCK_US)
+    """Nine clocks, for an address that nothing has, free a part that a reset left in mid-byte.
+
+    A pad starts with its pull-down on, and SoftI2C leaves it so. That fights a module's pull-up,
+    and makes a missing module seem to answer.
+    """
+    clock, data = Pin(scl, Pin.IN, Pin.PULL_UP), Pin(sda, Pin.IN, Pin.PULL_UP)
+    bus = SoftI2C(clock, data, freq=hertz, timeout=_STUCK_CLOCK_US)
     try:
         bus.readfrom_into(0x7F, bytearray(1))
     except OSError:

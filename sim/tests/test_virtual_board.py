@@ -10,11 +10,13 @@ import zipfile
 import pytest
 
 from pumppanel_sim.board import flashfile, interpreters, virtual
-from pumppanel_sim.board.protocol import Action, BoardError, Condition, Event
+from pumppanel_sim.board.protocol import FAULT_CONDITIONS, Action, BoardError, Condition, Event
 from pumppanel_sim.board.scripts import ScriptError, run_script
 from pumppanel_sim.board.virtual import VirtualBoard
 from pumppanel_sim.board.wire import Wire
+from pumppanel_sim.paths import FIRMWARE_DIR
 from pumppanel_sim.pins import Signals
+from pumppanel_sim.wiring import shipped
 
 IMPORTS = "from machine import *\nimport gc, machine, os, time\n"
 MOTOR = "pwm = PWM(Pin(8), freq=20000, duty_u16=16384); Pin(9, Pin.OUT, value=1)\n"
@@ -305,6 +307,31 @@ def test_the_i2c_queue_can_be_filled_directly(boot, condition, printed):
     """)
     shown = b"".join(outputs.display for outputs in bench.run(2, conditions=condition))
     assert (bench.console.strip(), shown) == (printed, b"" if condition else b"A")
+
+
+@pytest.mark.parametrize(
+    ("bus", "heard"),
+    [("SoftI2C(Pin(21), Pin(22))", "00"), ("hardware._open_bus(22, 21, 250_000)", "19")],
+)
+def test_a_missing_module_seems_to_answer_while_the_pull_down_is_on(boot, tmp_path, bus, heard):
+    shutil.copytree(FIRMWARE_DIR / "pumpfw", tmp_path / "pumpfw")
+    program = f"""
+        from pumpfw import hardware
+        bus, byte = {bus}, bytearray(b"?")
+        time.sleep_ms(200)
+        try: bus.readfrom_into(0x49, byte); print(byte.hex())
+        except OSError as error: print(error.args[0])
+    """
+    bench = boot(program, wiring=shipped("pico-plus"))
+    bench.run(12, conditions=FAULT_CONDITIONS["converter2-missing"])
+    assert bench.console.split() == [heard]
+
+
+def test_a_mistake_in_a_module_is_reported_by_the_board(boot, tmp_path):
+    (tmp_path / "sound.py").write_text("def fail():\n    1 // 0\n")
+    (tmp_path / "broken.py").write_text("\n\ndef (:\n")
+    assert 'sound.py", line 2' in boot("import sound; sound.fail()").console
+    assert 'broken.py", line 3' in boot("import broken").console
 
 
 def test_print_stalls_on_an_unread_usb_port(boot):

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 _NAMES = ("converter1", "converter2", "converter3", "converter4", "fram")
 _MISSING, _HUNG = 0x100, 0x200
 _ENODEV = const(19)
+_ETIMEDOUT = const(110)
 _BIT_OVERHEAD_US = const(2)  # of MicroPython's bit-banging, beyond its two delays
 _FRAM_BYTES = const(32_768)
 
@@ -107,11 +108,22 @@ def fit(fram: str) -> None:
             _fitted.append((place, 2 * index, _Fram(fram) if name == "fram" else _Converter(index)))
 
 
+def _is_pulled_up(gpio: int) -> bool:
+    for place, shift, _ in _fitted:
+        if (place[1] == gpio or place[2] == gpio) and not chip.conditions & _MISSING << shift:
+            return True
+    return chip.pulled_up >> gpio & 1 == 1
+
+
 class SoftI2C:
-    """A module that holds the data line low seems to acknowledge everything, and to send zeros."""
+    """A module that holds the data line low seems to acknowledge everything, and to send zeros.
+
+    The pins keep their pulls. A line with no module on it is low, unless its pin pulls it up.
+    """
 
     def __init__(self, scl: "Any", sda: "Any", *, freq: int = 400_000, timeout: int = 0) -> None:
         self._parts = [each for each in _fitted if each[0][1:] == [sda.gpio, scl.gpio]]
+        self._scl, self._sda = scl.gpio, sda.gpio
         self._sound = {place[0]: part for place, _, part in self._parts}
         self._byte_us = 9 * (2 * max(500_000 // freq, 1) + _BIT_OVERHEAD_US)
 
@@ -148,6 +160,9 @@ class SoftI2C:
             elif place[0] == address:
                 found = part
         if found is None:
+            clocked = _is_pulled_up(self._scl)
+            if clocked and not _is_pulled_up(self._sda):
+                return None
             chip.block(self._byte_us)
-            raise OSError(_ENODEV)
+            raise OSError(_ENODEV if clocked else _ETIMEDOUT)
         return found
