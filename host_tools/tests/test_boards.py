@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
@@ -9,6 +10,9 @@ import pytest
 from pumppanel import cli
 from pumppanel.boards import budget, constants, description, picture, tables
 from pumppanel.errors import InputError
+from pumppanel.rigs.targets import open_rig
+from pumppanel_sim.pins import BUZZER, LAMP
+from pumppanel_sim.plant import Plant
 from pumppanel_sim.wiring import BOARDS_DIR, PICO, shipped, shipped_names
 
 every_board = pytest.mark.parametrize("name", shipped_names())
@@ -28,6 +32,27 @@ def test_a_shipped_board_passes_the_checks_and_survives_a_round_trip(name):
     assert (again, again.name, again.title) == (board, name, board.title)
     assert tables.pin_rows(again) == tables.pin_rows(board)
     assert budget.errors(again) == budget.errors(board)
+
+
+def test_only_a_board_with_a_relay_needs_the_second_version():
+    assert description.dump(PICO).startswith("version = 1\n")
+    assert description.dump(shipped("iono-rp")).startswith("version = 2\n")
+
+
+@pytest.mark.parametrize(("fault", "most_an_hour"), [("discharge-open", 0), ("silence", 180)])
+def test_relays_are_not_flashed(fault, most_an_hour):
+    """An alarm that nobody acknowledges, and the wink of a board whose HMI has gone."""
+    plant, seen = Plant(), []
+    with open_rig(plant=plant, board="iono-rp", poll=True) as rig:
+        rig.silent = fault == "silence"
+        plant.faults.update({fault} - {"silence"})
+        assert rig.wait_until(lambda: rig.outputs.level(LAMP), 5)
+        rig.observers.append(lambda rig: seen.append(rig.outputs))
+        rig.wait(20)
+    for pin, most in ((LAMP, most_an_hour), (BUZZER, 180)):
+        closings = sum(now.level(pin) > before.level(pin) for before, now in pairwise(seen))
+        assert closings * 180 <= most
+    assert any(each.level(BUZZER) for each in seen) == (fault != "silence")
 
 
 REFUSALS = {
@@ -61,7 +86,9 @@ REFUSALS = {
         ("sda = 4", "sda = 3", "display: sda: GP3 cannot"),
         ("scl = 5", "scl = 3", "display: scl: GP3 is no clock"),
         ('"pico"', '"my \\"pico\\""', "name: takes up to 16"),
-        ("version = 1", "version = 2", "version 2 needs a newer pumppanel"),
+        ("version = 1", "version = 3", "version 3 needs a newer pumppanel"),
+        ("gpio = 18", "gpio = 18, relay = 2", "lamp: relay: expected true or false"),
+        ("gpio = 9", "gpio = 9, relay = true", "injector_enable: unknown key 'relay'"),
     ],
     "pico-plus": [
         ("channel = 1", "channel = 0", "converter1 channel 0 is used twice: by suction and by"),

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from collections import defaultdict
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -118,6 +119,27 @@ def test_a_second_flowmeter_is_spun_too(swaps, detail):
     assert found.detail.startswith(detail)
 
 
+@pytest.mark.parametrize(("told_ma", "true_ma"), [(20, 25), (25, 20)])
+def test_a_wrong_scale_is_named_though_a_calibration_hides_it(told_ma, true_ma):
+    def iono(milliamps):
+        analog = shipped("iono-rp").analog.items()
+        inputs = {name: replace(each, milliamps=milliamps) for name, each in analog}
+        return replace(shipped("iono-rp"), analog=inputs)
+
+    told, plant = iono(told_ma), Plant()
+    plant.jumper = True
+    with PinRig(open_board("virtual", board=told, built=iono(true_ma)), plant, wiring=told) as rig:
+        console = Console(rig)
+        console.obey("still")
+        rig.wait(1.0)
+        rig.device.write(suction_zero=-rig.device.number("suction"))
+        rig.wait(1.0)
+        assert abs(rig.device.number("suction")) < 10
+        found = verdicts(Selftest(rig.device, told, AtConsole(console.obey))._sensors())
+    for name in ("suction", "discharge"):
+        assert f"about {true_ma} mA, where its description has {told_ma}" in found["FAIL"][name]
+
+
 def test_a_missing_part_is_blamed_and_not_what_needs_it():
     found = selftest(shipped("pico-plus"), cuts=["converter1", "fram", "level", "flowmeter"])
     assert found["FAIL"].keys() == {"converter1", "supply", "fram", "level", "flowmeter"}
@@ -125,8 +147,8 @@ def test_a_missing_part_is_blamed_and_not_what_needs_it():
     assert "level switch" in found["not tested"]["tach"]
 
 
-@pytest.mark.parametrize(("tick_us", "verdict"), [(4000, "pass"), (4010, "FAIL")])
-def test_a_real_boards_worst_tick_is_held_to_four_milliseconds(tick_us, verdict):
+@pytest.mark.parametrize(("tick_us", "verdict"), [(10_000, "pass"), (10_010, "FAIL")])
+def test_a_real_boards_worst_tick_is_held_to_ten_milliseconds(tick_us, verdict):
     registers = defaultdict(int, platform="rp2", tick_worst_us=tick_us)
     device = SimpleNamespace(get=registers.get, number=registers.__getitem__)
     tick, _ = Selftest(device, shipped("pico"), None)._timing()

@@ -3,24 +3,24 @@
 from micropython import const
 
 from pumpfw import board
+from pumpfw.alarms import LEVEL_ALARM, LEVEL_WARNING, loudest
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import ALARMS, DISPLAY_STATE, LAMP
-from pumpfw.registers.generated.texts import ALARM_ROWS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pumpfw.hardware import Hardware
     from pumpfw.registers import Registers
 
-
-_ALARMS = sum(1 << bit for bit, row in enumerate(ALARM_ROWS) if row[0] == 2)
-LOUD = sum(1 << bit for bit, row in enumerate(ALARM_ROWS) if row[0] > 0)
-"""Alarms and warnings; the rest is advice."""
-
-# Pairs of period and time on, in ticks, in the order of the `lamp` and `buzzer` registers' values
-_LAMP = bytes((1, 0, 200, 5, 1, 1, 100, 50, 20, 10))
-_BUZZER = bytes((1, 0, 200, 8, 40, 20))
-_CYCLE = const(200)
+# Pairs of period and time on, in ticks, in the order of the `lamp` and `buzzer` registers' values.
+# Flashing would wear a relay out, so one stays on, or else closes for a second in every 20.
+_LAMP = (
+    (1, 0, 1000, 50, 1, 1, 1, 1, 1, 1)
+    if board.LAMP_RELAY
+    else (1, 0, 200, 5, 1, 1, 100, 50, 20, 10)
+)
+_BUZZER = (1, 0, 1000, 50, 1, 1) if board.BUZZER_RELAY else (1, 0, 200, 8, 40, 20)
+_CYCLE = const(1000)
 _TEST_TICKS = const(100)
 
 
@@ -43,21 +43,22 @@ class Annunciator:
     def step(self) -> int:
         """Returns `panel_outputs`."""
         inputs = self._inputs
-        active, fresh = inputs[ALARMS], inputs[regs.UNACKNOWLEDGED]
+        active, fresh = loudest(inputs, ALARMS), loudest(inputs, regs.UNACKNOWLEDGED)
         lamp, buzzer, testing = regs.LAMP_OFF, regs.BUZZER_OFF, self._testing
         manual = inputs[regs.SERVICE_STATE] == regs.SERVICE_STATE_MANUAL
         chosen = self._settings[regs.TEST_OUTPUT] if manual else 0
-        if testing or chosen or fresh & _ALARMS:
+        if testing or chosen or fresh == LEVEL_ALARM:
             lamp, buzzer = regs.LAMP_FAST, regs.BUZZER_PULSING
             if testing:
                 self._testing = testing - 1
-        elif fresh & LOUD:
+        elif fresh >= LEVEL_WARNING:
             lamp, buzzer = regs.LAMP_SLOW, regs.BUZZER_CHIRP
-        elif active & LOUD:
+        elif active >= LEVEL_WARNING:
             lamp = regs.LAMP_STEADY
         elif active or inputs[DISPLAY_STATE]:
             lamp = regs.LAMP_WINK
         elif not inputs[LAMP]:
+            self._clock = 0
             return 0
         inputs[LAMP] = lamp
         inputs[regs.BUZZER] = buzzer

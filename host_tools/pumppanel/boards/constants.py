@@ -102,6 +102,7 @@ def _numbers(board: Wiring) -> dict[str, int]:
         "BUS_UNIT": checks.uart_unit(pins["bus_tx"].gpio),
         "DRIVER_ON": int(pins["driver_enable"].active == "high"),
         **{f"{name.upper()}_OFF": int(pins[name].active == "low") for name in ("lamp", "buzzer")},
+        **{f"{name.upper()}_RELAY": int(pins[name].relay) for name in ("lamp", "buzzer")},
         **{f"{name.upper()}_PULL": _PULLS.index(pins.get(name, Line(-1)).pull) for name in PULSES},
         "PWM_HZ": board.pwm_hz,
         "CLOSED_LOW_MASK": sum(1 << gpio for gpio in closed_low),

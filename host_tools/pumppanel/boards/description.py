@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import tomlkit
-
 from pumppanel.boards import checks
 from pumppanel.errors import InputError
 from pumppanel.files import textfile, units
@@ -17,7 +15,8 @@ from pumppanel_sim.wiring import CONTACTS, CONVERTERS, OUTPUTS, PICO, PULSES, SE
 Board: TypeAlias = Wiring | Path | str | None
 """A description, its file, or a shipped one's name. None is `pico`."""
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds `relay`. A board with none is still written as 1, which older tools read."""
 _KEYS = ("name", "title", "pins", "analog", "modules", "suction_transducer")
 _PINS = ("bus_tx", "bus_rx", *PULSES, *OUTPUTS, *CONTACTS, "usb_sense")
 _QUANTITIES = {  # key: its unit in a `Wiring`, and its limits
@@ -80,6 +79,8 @@ def _pin(pins: Table, name: str) -> dict[str, Any]:
         return _row(pins, name, ("gpio", "rate"), ("active",))
     if name.startswith("bus_"):
         return _row(pins, name, ("gpio",), ())
+    if name in ("lamp", "buzzer"):
+        return _row(pins, name, ("gpio",), ("active", "relay"))
     return _row(pins, name, ("gpio",), ("active",) if name in OUTPUTS else ("active", "pull"))
 
 
@@ -113,6 +114,8 @@ def _value(table: Table, key: str) -> int | str:
         return f"{units.from_si(value, unit):.9g} {unit}"
     if key in _CHOICES:
         return table.choice(key, _CHOICES[key])
+    if key == "relay":
+        return table.boolean(key)
     if key == "terminal":
         return table.text(key, default="")
     text = str(table.raw(key)).strip()
@@ -133,6 +136,8 @@ def rows(board: Wiring) -> dict[str, dict[str, dict[str, Any]]]:
         pins[name] = {"gpio": line.gpio}
         if not name.startswith("bus_"):
             pins[name] |= {"active": line.active} | ({} if name in OUTPUTS else {"pull": line.pull})
+        if line.relay:
+            pins[name]["relay"] = True
     pins["injector_pwm"]["rate"] = f"{board.pwm_hz} Hz"
     analog: dict[str, dict[str, Any]] = {}
     for name, each in board.analog.items():
@@ -156,7 +161,10 @@ def _transducer(board: Wiring) -> dict[str, Any]:
 
 def dump(board: Wiring) -> str:
     """The text of a file that describes this board."""
-    lines = [tomlkit.dumps({"version": VERSION, "name": board.name, "title": board.title})]
+    import tomlkit  # here, as it is slow to load and few commands write a description
+
+    version = VERSION if any(line.relay for line in board.pins.values()) else 1
+    lines = [tomlkit.dumps({"version": version, "name": board.name, "title": board.title})]
     for group, signals in rows(board).items():
         lines.append(f"[{group}]")
         for name, row in signals.items():
@@ -169,8 +177,10 @@ def dump(board: Wiring) -> str:
 
 
 def differences(old: Wiring, new: Wiring) -> list[str]:
-    """The signals and modules that one board has otherwise than another."""
+    """The signals and modules that one board has wired otherwise than another."""
     before, after = rows(old), rows(new)
+    for row in (*before["pins"].values(), *after["pins"].values()):
+        row.pop("relay", None)
     return [
         name
         for group in before

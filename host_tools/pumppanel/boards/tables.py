@@ -68,7 +68,8 @@ def sense_of(board: Wiring, name: str) -> str:
         return "Rising edges" * (name in PULSES)
     rate = f"; PWM at {board.pwm_hz / 1000:g} kHz" * (name == "injector_pwm")
     state = "on" if name in (*OUTPUTS, "usb_sense") else "closed"
-    return f"{board.pins[name].active.capitalize()} is {state}{rate}"
+    line = board.pins[name]
+    return f"{line.active.capitalize()} is {state}{rate}" + "; a relay" * line.relay
 
 
 def pin_rows(board: Wiring) -> list[tuple[str, ...]]:

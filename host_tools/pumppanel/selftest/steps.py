@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from threading import Event
-from typing import Literal, cast
+from typing import Any, Literal, cast
 
 from pumppanel.boards.constants import SIGNAL_SETTINGS
 from pumppanel.boards.tables import PARTS, place_of
@@ -15,7 +15,7 @@ from pumppanel.config import board as settings
 from pumppanel.selftest.builder import Builder
 from pumppanel_sim.wiring import BUTTONS, CONVERTERS, Wiring
 
-MOST_TICK_MS = 4.0
+MOST_TICK_MS = 10.0
 
 _SETTLE_S = 0.3
 _ON_S = 1.5
@@ -23,6 +23,9 @@ _POLL_S = 0.1
 _SPIN_S = 10
 _LIVE_RAW = 3311  # 0.25 V, under which the firmware takes a wire as cut
 _AT_REST_KPA = 60.0
+# By signal: its unit, live zero and span, what a full raw reading stands for, and the share by
+# which a sound one can be out in open air. That covers the converter, transducer and supply.
+_SIGNALS = {"voltage": ("V", 0.5, 4, 4.95, 0.15), "current": ("mA", 4, 16, 22, 0.1)}
 _SUPPLY_V = {False: (4.85, 5.15), True: (4.7, 5.3)}  # measured, or seen through a diode
 _SLOW_DUTY, _FAST_DUTY = 50, 90
 _LEAST_SPEED_UP = 1.25
@@ -128,6 +131,7 @@ class Selftest:
     def _sensors(self) -> Iterator[Finding]:
         device, live = self._device, self._live()
         at_rest = device.read("suction", "discharge")
+        scales = {name: self._scale_fault(name) for name in at_rest if name in live}
         for name in self._wiring.sensors:
             if name == "temperature" and device.get("temperature_signal") == "none":
                 yield self._skipped(name, "temperature_signal is none")
@@ -139,12 +143,28 @@ class Selftest:
             self._do(f"Unplug the {name} sensor.", f"fault {sensor}-open")
             fault = _crossed(name, live - self._live())
             self._do("Plug it in again.", f"clear {sensor}-open")
-            kpa = at_rest.get(name, 0.0)
+            fault, kpa = fault or scales.get(name, ""), at_rest.get(name, 0.0)
             if not (fault or (isinstance(kpa, float) and abs(kpa) <= _AT_REST_KPA)):
                 reading = "is out of range" if kpa is None else f"reads {kpa:z.0f} kPa"
                 fault = f"{reading} in open air; check {name}_signal, {name}_min and {name}_max"
             open_air = f"{kpa:z.0f} kPa in open air; " if name in at_rest and not fault else ""
             yield self._found(name, fault, f"{open_air}a cut wire is seen")
+
+    def _scale_fault(self, name: str) -> str:
+        """In open air a transducer's signal is known. No calibration can hide a wrong scale."""
+        names = (f"{name}_{key}" for key in ("signal", "raw", "min", "max"))
+        signal, raw, low, high = cast(Any, self._device.read(*names).values())
+        unit, zero, span, full, share = _SIGNALS[signal]
+        due, seen = zero - span * low / (high - low), full * (raw or 65535) / 65535
+        if abs(seen / due - 1) <= share:
+            return ""
+        fault = f"gives {seen:.2f} {unit} in open air, not {due:.2f}; check {name}_signal, "
+        each = self._wiring.analog[name]
+        scale = each.volts if signal == "voltage" else each.milliamps
+        return (
+            f"{fault}{name}_min and {name}_max, and whether the input spans about "
+            f"{scale * due / seen:.2g} {unit}, where its description has {scale:.3g}"
+        )
 
     def _dead(self, name: str) -> Finding:
         """A sensor with no signal is not blamed for the failure of a part that it needs."""

@@ -24,12 +24,16 @@ PARTS = ("display", "buttons", "thermometer", "voltage-inputs", "fram", *CONVERT
 
 @dataclass(frozen=True)
 class Line:
-    """A digital signal. An output is on, and a contact is closed, at the `active` level."""
+    """A digital signal. An output is on, and a contact is closed, at the `active` level.
+
+    An output through a `relay` wears out if it is flashed.
+    """
 
     gpio: int
     active: str = "high"
     pull: str = "none"
     terminal: str = field(default="", compare=False)
+    relay: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ def _line(name: str, row: Mapping[str, Any]) -> Line:
     active = row.get("active", "high")
     resting = "up" if active == "low" else "down"
     pull = row.get("pull", resting if name in (*CONTACTS, *PULSES) else "none")
-    return Line(row["gpio"], active, pull, row.get("terminal", ""))
+    return Line(row["gpio"], active, pull, row.get("terminal", ""), row.get("relay", False))
 
 
 def _input(row: Mapping[str, Any]) -> Input:
