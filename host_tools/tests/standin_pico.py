@@ -5,12 +5,13 @@
 
 `repl` serves stdin and stdout, and dies at command number LIMIT. JOURNAL gets a line for each flash
 operation and each call to `machine`. FLASH is only read. IDENTITY holds the members of
-`sys.implementation`, and `adc`, which is what every analog pin reads.
+`sys.implementation`, and `adc`, which is what every analog pin settles at.
 """
 
 import binascii
 import os
 import sys
+import time
 
 import vfs
 
@@ -49,6 +50,17 @@ class Module:
     def __init__(self, **members):
         for name, member in members.items():
             setattr(self, name, member)
+
+
+class ADC:
+    """The pad's pull-down has held the pin at 43 %. Its filter takes a while to charge."""
+
+    def __init__(self, pin):
+        self.released_us = time.ticks_us()
+
+    def read_u16(self):
+        settled = time.ticks_diff(time.ticks_us(), self.released_us) > 2000
+        return identity.adc if settled else identity.adc * 43 // 100
 
 
 def reset():
@@ -124,7 +136,7 @@ sys.modules["machine"] = Module(
     WDT=lambda timeout: note("watchdog", timeout),
     reset=reset,
     Pin=int,
-    ADC=lambda pin: Module(read_u16=lambda: identity.adc),
+    ADC=ADC,
 )
 vfs.umount("/")
 vfs.mount(vfs.VfsLfs2(flash, progsize=256), "/")

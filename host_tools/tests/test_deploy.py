@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import threading
 import tty
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -237,7 +237,7 @@ def test_another_programs_main_is_kept(tmp_path, builds):
     ("identity", "message"),
     [
         ({"version": (1, 24, 1, "")}, "1.24.1 is too old; install 1.25"),
-        ({"_machine": "Raspberry Pi Pico2 with RP2350"}, "not MicroPython on an RP2040"),
+        ({"_machine": "Raspberry Pi Pico2 with RP2350"}, "a Pico 2 has an RP2350"),
         ({"name": "circuitpython"}, "not MicroPython on an RP2040"),
         ({"version": (2, 0, 0, ""), "_mpy": 7}, r"loads \.mpy 7\.0.*mpy-cross==2\.0\.0"),
     ],
@@ -359,10 +359,42 @@ def test_an_unknown_board_must_be_told_its_description(tmp_path, described, stra
     assert running(board) == "pico-plus"
 
 
-def test_a_pico_w_is_no_pico_even_when_called_one(tmp_path, described):
-    port = StandIn(tmp_path, {}).port(_machine="Raspberry Pi Pico W with RP2040")
-    with pytest.raises(DeviceError, match="GP24, which on a Pico W"), port as path:
-        deploy(path, described["pico"], rewire=True)
+@pytest.mark.parametrize("told", [None, "pico", "pico-plus"])
+@pytest.mark.parametrize(
+    ("machine", "name"),
+    [("Pico W with RP2040", "W"), ("Pico2 with RP2350", "2"), ("Pico 2 W with RP2350", "2")],
+)
+def test_a_pico_w_and_a_pico_2_are_refused_by_name(tmp_path, described, told, machine, name):
+    board = StandIn(tmp_path, {})
+    port = board.port(_machine=f"Raspberry Pi {machine}")
+    with pytest.raises(DeviceError, match=f"a Pico {name} has"), port as path:
+        deploy(path, described[told], rewire=bool(told))
+    assert files_in(board.flash) == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "told", "milliamps", "warning"),
+    [
+        ("iono-rp", None, 25, "span 25 mA, not 20.*calibrate"),
+        ("iono-rp", "iono-rp", 25, "span 25 mA, not 20"),
+        ("iono-rp", "file", 20, "iono-rp-edited is wired as an Iono RP, and keeps its own 20 mA"),
+        ("engine-7", None, 20, "engine-7 is wired as an Iono RP"),
+    ],
+)
+def test_the_first_iono_is_corrected_and_a_users_is_not(
+    tmp_path, described, name, told, milliamps, warning
+):
+    text = (FIRMWARE_DIR / "boards/iono-rp.toml").read_text().replace('"25 mA"', '"20 mA"')
+    text = text.replace("relay = true, ", "").replace("version = 2", "version = 1")
+    (tmp_path / "file.toml").write_text(text := text.replace('"iono-rp"', f'"{name}"'))
+    files = described[None].as_installed() | {"firmware-a/board.toml": text.encode()}
+    board = StandIn(tmp_path, files, blocks=48)
+    wiring = told and description.load(tmp_path / "file.toml" if told == "file" else told)
+    with board.port() as port, closing(repl.Repl(port)) as link:
+        fitted = identity.fitted_build(link, build(described[None].source, wiring), False)
+        (said,) = identity.scale_warnings(link, fitted.board)
+    assert fitted.board.analog["discharge"].milliamps == milliamps
+    assert re.search(warning, said)
 
 
 @pytest.fixture

@@ -99,8 +99,6 @@ def _rebuilt(repl: Repl, given: Build, board: Wiring) -> Build:
 def fitted_build(repl: Repl, given: Build, rewire: bool) -> Build:
     """`given`, or the same firmware for the description that the board remembers."""
     repl.run(_LOOK)
-    if cause := unfit(repl.value("sys.implementation._machine")):
-        raise DeviceError(f"{repl.port}: {cause}")
     if given.board and rewire:
         return given
     try:

@@ -13,7 +13,7 @@ from pathlib import PurePosixPath
 from pumppanel.config.values import Settings
 from pumppanel.deploy import settings as usb_settings
 from pumppanel.deploy.build import POINTER, SLOTS, Build
-from pumppanel.deploy.identity import fitted_build
+from pumppanel.deploy.identity import fitted_build, scale_warnings, unfit
 from pumppanel.deploy.repl import FEED, Repl
 from pumppanel.errors import DeviceError
 from pumppanel_sim.wiring import PICO
@@ -89,7 +89,9 @@ def _check_board(repl: Repl, build: Build) -> str:
     # reports the same two in the low ten bits of _mpy.
     needed = max((data[1], data[2] & 3) for data in build.package.values())
     loads = mpy & 0xFF, mpy >> 8 & 3
-    if name != "micropython" or "RP2040" not in machine:
+    if cause := unfit(machine):
+        problem = cause
+    elif name != "micropython" or "RP2040" not in machine:
         problem = f"{name} on {machine} is not MicroPython on an RP2040"
     elif version < OLDEST_MICROPYTHON:
         problem = "MicroPython {} is too old; install {}.{} or later".format(
@@ -157,6 +159,7 @@ def deploy(
             repl.run(FEED)
             build = fitted_build(repl, build, rewire)
             board = build.board or PICO
+            rescaled = scale_warnings(repl, board)
             repl.run(FEED)
             repl.soft_reset()
             repl.run(f"{FEED}{_HELPERS}remove('maintenance')")
@@ -191,7 +194,7 @@ def deploy(
         len(build.package),
         size,
         changed,
-        tuple(warnings),
+        (*rescaled, *warnings),
         board.name,
         bus,
     )
