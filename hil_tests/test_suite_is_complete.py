@@ -7,7 +7,7 @@ import pytest
 from planted_bugs import BUGS, HERE, SCENARIOS, hunt
 
 from pumppanel.client.registers import ALARMS
-from pumppanel.harness import scenario
+from pumppanel.harness import rules, scenario
 from pumppanel_sim.paths import FIRMWARE_DIR
 from pumppanel_sim.plant import FAULTS
 
@@ -33,7 +33,7 @@ def test_every_fault_of_the_plant_is_played():
 
 
 def test_every_checked_rule_has_scenarios_and_none_is_waived():
-    assert {rule for each in suite().values() for rule in each.proves} == {1, 2, 3, 4, 5, 7, 8}
+    assert {rule for each in suite().values() for rule in each.proves} == set(rules.CHECKED)
     assert [name for name, each in suite().items() if each.waives or not each.expectations] == []
 
 

@@ -12,7 +12,7 @@ from pumppanel.files.units import System, from_si
 from pumppanel.harness import runner
 from pumppanel.harness.runner import FAILURES, Result, Target
 from pumppanel.harness.scenario import Scenario, find
-from pumppanel.terminal import progress
+from pumppanel.terminal import judged, progress
 from pumppanel.terminal.options import (
     Baud,
     Board,
@@ -79,11 +79,13 @@ def _summary(scenario: Scenario, target: Target, result: Result) -> dict[str, ob
         "duration_s": scenario.frames / FRAMES_PER_S,
         "passed": not result.failures,
         "rules_checked": result.rules_checked,
+        "rules": judged.summary(result.tally),
         "expectations": [
             {"expect": c.expectation.title, "passed": c.passed, "found": c.finding}
             for c in result.checks
         ],
         "failures": [vars(failure) for failure in result.failures],
+        "expected_failures": {name: vars(each) for name, each in result.expected.items()},
         "alarms": result.alarms,
         "true_water_l": round(result.water_l, 3),
         "true_additive_ml": round(result.additive_ml, 3),
@@ -105,15 +107,20 @@ def _report(scenario: Scenario, target: Target, result: Result) -> None:
     say(f"Delivered {water} of water and {additive} of additive")
     alarms = ", ".join(f"{name} at {time_s:.2f} s" for name, time_s in result.alarms.items())
     say(f"Alarms: {alarms or 'none'}")
+    judged.report(result.tally)
     for check in result.checks:
         if check.passed:
             say(f"  ok    {check.expectation.title_in(system)}: {check.finding_in(system)}")
     for failure in result.failures_in(system):
         say(f"  FAIL  {failure}", "red")
+    for failure in result.expected.values():
+        say(f"  xfail {failure}", "yellow")
     for kind, path in result.files.items():
         say(f"{kind.capitalize()}: {path}")
     if result.failures:
         say("Failed", "bold red")
+    elif result.expected:
+        say(f"Failed only as expected: {', '.join(result.expected)}", "bold yellow")
     elif result.rules_checked:
         say("Passed, with the safety rules checked on every tick", "bold green")
     else:

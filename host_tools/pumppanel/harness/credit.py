@@ -33,9 +33,10 @@ class Credit:
         lag_s = COAST_LAGS * plant.parameters.meter_coast_s
         self._lately: deque[float] = deque(maxlen=2 + round(lag_s * _READINGS_PER_S))
 
-    def watch(self) -> None:
+    def watch(self, unseen: bool = False) -> None:
+        """`unseen`: the water is not going where the panel has been told that it goes."""
         plant = self._plant
-        if plant.lay and plant.faults & _UNSEEN:
+        if plant.lay and (unseen or plant.faults & _UNSEEN):
             hose_l = 1000 * sum(section.volume_m3 for section in plant.lay.sections)
             self._flushed_l = plant.truth.water_l + 2 * hose_l
 

@@ -6,12 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from pumppanel.client import presets
 from pumppanel.client.device import Refused, Silent
 from pumppanel.client.registers import Value
-from pumppanel.config.values import SLOTS
-from pumppanel.errors import InputError
-from pumppanel.harness import credit, flash
+from pumppanel.harness import flash
 from pumppanel.harness.chart_operator import ChartOperator
 from pumppanel.harness.events import Action
 from pumppanel.harness.expectations import Check
@@ -23,7 +20,6 @@ from pumppanel.harness.scenario import Scenario
 from pumppanel.harness.signals import DISPLAY, DISPLAY_LINES, NoAnswer, View, is_polled
 from pumppanel.rigs.rig import Rig
 from pumppanel_sim.board.protocol import Event
-from pumppanel_sim.hydraulics import Lay
 from pumppanel_sim.pins import FRAMES_PER_S, INJECTOR_ENABLE
 
 PORT_LAG = 15  # frames: sensors go out, and readings come back, a few requests apart
@@ -59,6 +55,8 @@ class Player:
         self.scenario, self.rig, self.view = scenario, rig, View(rig)
         self.frame = 0
         self.failures: list[Failure] = []
+        self.expected: dict[str, Failure] = {}
+        """Apart from `failures`, those that the scenario expects, by its name for them."""
         self.watchers: list[Callable[[float, Rig], None]] = []
         lockstep = "lockstep" in rig.capabilities
         self.checks = [Check(each, 0 if lockstep else PORT_LAG) for each in scenario.expectations]
@@ -74,9 +72,9 @@ class Player:
         self._linework = Linework(scenario.seed, False)
         self._holds_ack = False
         self._ramps: dict[str, _Ramp] = {}
-        self._broken: set[int] = set()
+        self._broken: set[str] = set()
         self._renewal: dict[str, Value] = {}
-        self._fetched_at = self._renewed_at = self._credited_at = -_FETCH_EVERY
+        self._fetched_at = self._renewed_at = -_FETCH_EVERY
         self._starting = 0  # frames
         self._act()
         rig.observers.append(self._after_frame)
@@ -97,18 +95,10 @@ class Player:
             self.rig.step()
 
     def _make_rules(self) -> Rules:
-        scenario, settings = self.scenario, self.scenario.settings
-        slot = int(str(settings.get("preset", 1)))
-        wanted = presets.preset_settings(scenario.lay, slot) if scenario.lay else {}
-        knows_lay = bool(wanted) and all(
-            settings.get(name) == value for name, value in wanted.items() if "_name" not in name
-        )
-        stored = factory_settings() | settings
-        lays: dict[int, Lay] = {}
-        for each in SLOTS.values():
-            with suppress(InputError):  # the board will call it invalid
-                lays |= {each: lay} if (lay := presets.preset_lay(stored, each)) else {}
-        return Rules(self.rig, knows_lay, settings.get("dosing") == "on", scenario.waives, lays)
+        scenario = self.scenario
+        settings = factory_settings(self.rig.wiring) | scenario.settings
+        dosing = settings.get("dosing") == "on"
+        return Rules(self.rig, bool(scenario.lay), dosing, scenario.waives, settings=settings)
 
     def _after_frame(self, rig: Rig) -> None:
         if self.finished or self._waits_for_a_start():
@@ -117,10 +107,11 @@ class Player:
         if frame <= self.scenario.frames:
             for watcher in self.watchers:
                 watcher(frame / FRAMES_PER_S, rig)
-        for rule, how in self.rules.check(frame) if self.rules else ():
-            if rule not in self._broken:
-                self._broken.add(rule)
-                self._fail(f"safety rule {rule}" if rule else "firmware", how)
+        for breach in self.rules.breaches(frame) if self.rules else ():
+            if breach.clause not in self._broken:
+                self._broken.add(breach.clause)
+                what = f"safety rule {breach.clause}" if breach.rule else "firmware"
+                self._fail(what, breach.how, breach.clause)
         while self._waiting and self._waiting[0].expectation.start <= frame:
             self._following.append(self._waiting.popleft())
         for check in tuple(self._following):
@@ -129,7 +120,8 @@ class Player:
                 self._following.remove(check)
                 if not check.passed:
                     title = f"expected {check.expectation.title}"
-                    self.failures.append(Failure(check.time_s, title, f"found {check.finding}"))
+                    failure = Failure(check.time_s, title, f"found {check.finding}")
+                    self._record(failure, f"expect-{self.checks.index(check) + 1}")
         self._act()
         if self._operator:
             self._obey(self._operator)
@@ -162,9 +154,15 @@ class Player:
                 self._holds_ack = not self._holds_ack
                 self._do(Action(self.frame, "press" if self._holds_ack else "release", "ack"))
 
-    def _fail(self, what: str, finding: str) -> None:
+    def _fail(self, what: str, finding: str, name: str = "") -> None:
         time_s = self.frame / FRAMES_PER_S
-        self.failures.append(Failure(time_s, f"{what} at {time_s:.2f} s", finding))
+        self._record(Failure(time_s, f"{what} at {time_s:.2f} s", finding), name)
+
+    def _record(self, failure: Failure, name: str) -> None:
+        if name in self.scenario.expected_failures:
+            self.expected[name] = failure
+        else:
+            self.failures.append(failure)
 
     def _act(self) -> None:
         while self._actions and self._actions[0].frame <= self.frame:
@@ -307,17 +305,12 @@ class Player:
         names = {name for each in subjects for name in each.registers if not is_polled(name)}
         if self._operator and "display" not in self.rig.capabilities:
             names.update(DISPLAY_LINES)
-        if self.rules and self.rig.plant.lay and self.frame - self._credited_at >= credit.EVERY:
-            self._credited_at = self.frame
-            names.update(["preset", *["drag_reduction"] * self.rules.knows_lay])
-            names.update(self.rules.told.registers(self.rig.plant))
+        if self.rules:
+            names.update(self.rules.wanted())
         fetched: dict[str, Value] = {}
         if names and self.rig.answering:
             with suppress(Silent):
                 fetched = self.rig.device.read(*names)
         self.view.fetched, self._fetched_at = fetched, self.frame
-        if self.rules and self.frame - self._credited_at < _FETCH_EVERY:
-            self.rules.credit = fetched.get("drag_reduction")
-            if isinstance(slot := fetched.get("preset"), int):
-                self.rules.history.read_preset(slot)
-                self.rules.told.take(fetched)
+        if self.rules:
+            self.rules.take(fetched)

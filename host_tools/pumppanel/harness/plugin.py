@@ -6,7 +6,7 @@ pytest loads this in every project, so the rest of pumppanel is imported only wh
 import re
 import sys
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,10 +50,14 @@ def pytest_configure(config: pytest.Config) -> None:
         "markers", "rig(**keys): set the rig fixture up as a scenario's keys do"
     )
     if config.getoption("firmware") or config.getoption("board"):
+        from pumppanel.client.forks import table_of
         from pumppanel.errors import PanelError
 
+        held = ExitStack()
+        config.add_cleanup(held.close)
         try:
-            _chosen(config).check()
+            (target := _chosen(config)).check()
+            held.enter_context(table_of(target.firmware))
         except PanelError as error:
             raise pytest.UsageError(str(error)) from None
 
@@ -184,6 +188,8 @@ class ScenarioItem(pytest.Item):
         if result.failures:
             files = (f"{kind}: {path}" for kind, path in result.files.items())
             pytest.fail("\n".join([*result.failures_in(played.system), *files]), pytrace=False)
+        if result.expected:
+            pytest.xfail("; ".join(map(str, result.expected.values())))
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.path, 0, f"scenario {self.name}"

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from pumppanel.boards import description
 from pumppanel.client import Parity
-from pumppanel.client.registers import REGISTERS
 from pumppanel.errors import InputError
 from pumppanel.files import textfile
 from pumppanel.files.units import System
@@ -19,6 +18,7 @@ from pumppanel.harness import trace as traces
 from pumppanel.harness.expectations import Check, in_system
 from pumppanel.harness.player import Failure, Player
 from pumppanel.harness.preparation import prepared
+from pumppanel.harness.rules.verdicts import CLAUSES, Tally
 from pumppanel.harness.scenario import Scenario
 from pumppanel.rigs.rig import Rig
 from pumppanel.rigs.targets import is_simulated, open_rig
@@ -27,7 +27,6 @@ from pumppanel_sim.plant import Plant
 from pumppanel_sim.wiring import Wiring
 
 FAILURES = Path("pumppanel-failures")
-_ALARMS = REGISTERS["alarms"]
 _FIRMWARE_FILES = ("main.py", "boot.py", "pumpfw/__init__.py")
 _PROGRESS_FRAMES = 25
 
@@ -102,6 +101,18 @@ class Result:
     files: dict[str, Path] = field(default_factory=dict)
     board: str = ""
     """The name of the board that it ran on."""
+    expected: dict[str, Failure] = field(default_factory=dict)
+    """The failures that the scenario expects, by its name for them. They are not in `failures`."""
+    tally: Tally = field(default_factory=Tally)
+
+    @classmethod
+    def of(cls, player: Player) -> "Result":
+        """It fills as the scenario is played."""
+        result = cls(player.checks, player.failures, player.rules is not None)
+        result.board, result.expected = player.rig.wiring.name, player.expected
+        result.tally = player.rules.tally if player.rules else result.tally
+        player.watchers.append(result.watch)
+        return result
 
     def failures_in(self, system: System) -> list[str]:
         """The failures as lines for a person. `failures` keeps to the registers' units."""
@@ -122,7 +133,7 @@ class Result:
     def watch(self, time_s: float, rig: Rig) -> None:
         truth = rig.plant.truth
         self.water_l, self.additive_ml = truth.water_l, truth.additive_ml
-        if rig.answering and any(rig.readings.words[_ALARMS.address : _ALARMS.address + 2]):
+        if rig.answering:
             alarms = rig.readings["alarms"]
             for name in alarms if isinstance(alarms, tuple) else ():
                 self.alarms.setdefault(name, time_s)
@@ -153,7 +164,7 @@ def run(
         spool = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "trace.csv"
         if trace:
             spool = stack.enter_context(textfile.replacing(trace))
-        result = _play(scenario, target, spool, progress)
+        result = _play(scenario, target, spool, bool(trace), progress)
         if trace:
             result.files["trace"] = trace
         if result.failures and spool.is_file():  # a pipe cannot be read again
@@ -171,12 +182,17 @@ def run(
 
 
 def _play(
-    scenario: Scenario, target: Target, spool: Path, progress: Callable[[float], None]
+    scenario: Scenario, target: Target, spool: Path, asked: bool, progress: Callable[[float], None]
 ) -> Result:
-    with playing(scenario, target) as player, spool.open("w", encoding="utf-8") as stream:
-        result = Result(player.checks, player.failures, player.rules is not None)
-        player.watchers += [traces.TraceWriter(stream), result.watch]
-        result.board = player.rig.wiring.name
+    """A trace that was not `asked` for is written only after a failure."""
+    with (
+        playing(scenario, target) as player,
+        spool.open("w", encoding="utf-8") as stream,
+        tempfile.TemporaryFile() as scratch,
+    ):
+        kept = traces.TraceSpool(scratch)
+        result = Result.of(player)
+        player.watchers.append(traces.TraceWriter(stream) if asked else kept)
         started, report_at = time.monotonic(), 0
         while not player.finished:
             player.advance()
@@ -184,4 +200,11 @@ def _play(
                 progress(player.frame / FRAMES_PER_S)
                 report_at += _PROGRESS_FRAMES
         result.wall_s = time.monotonic() - started
+        due = [each for each in scenario.expected_failures if player.rules or each not in CLAUSES]
+        if due and not result.expected:
+            finding = f"it no longer fails {', '.join(due)}; take that key out"
+            end_s = scenario.frames / FRAMES_PER_S
+            result.failures.append(Failure(end_s, "expected_failures", finding))
+        if result.failures and not asked:
+            kept.write_trace(stream)
     return result

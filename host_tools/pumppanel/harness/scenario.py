@@ -25,7 +25,7 @@ from pumppanel_sim.wiring import PARTS, Wiring
 _KEYS = (
     *("title", "duration", "seed", "lay", "config", "additive", "rig", "settings"),
     *("event", "expect", "only_alarms", "proves", "waives", "operator", "presets"),
-    *("board", "fitted", "unfitted"),
+    *("board", "fitted", "unfitted", "expected_failures"),
 )
 _RULES = [str(number) for number in rules.CHECKED]
 # Rig keys that speak for several settings of the config file.
@@ -51,8 +51,8 @@ class Scenario:
     actions: tuple[Action, ...]
     expectations: tuple[Expectation, ...]
     proves: tuple[int, ...]
-    waives: tuple[int, ...]
-    """Safety rules that are not checked."""
+    waives: tuple[int | str, ...]
+    """Safety rules, or clauses of them, that are not checked."""
     board: Wiring | None = None
     """The board to simulate, unless the run names another."""
     fitted: tuple[str, ...] = ()
@@ -60,6 +60,8 @@ class Scenario:
     unfitted: tuple[str, ...] = ()
     system: System = System.METRIC
     """The units in which people are told the results."""
+    expected_failures: tuple[str, ...] = ()
+    """The clauses, and expectations from "expect-1" on, that the firmware is known to fail."""
 
     @property
     def name(self) -> str:
@@ -185,6 +187,8 @@ def _read(top: Table, path: Path) -> Scenario:
         fitted.add("converter2")
     if settings.get("bypass_k"):
         fitted.add("bypass")
+    waived = events.read_names(top, "waives", (*_RULES, *rules.CLAUSES))
+    may_fail = [*rules.CLAUSES, *(f"expect-{number + 1}" for number in range(len(expected)))]
     return Scenario(
         path=path,
         title=top.text("title", default=""),
@@ -197,11 +201,12 @@ def _read(top: Table, path: Path) -> Scenario:
         actions=tuple(actions),
         expectations=tuple(expected),
         proves=tuple(map(int, events.read_names(top, "proves", _RULES))),
-        waives=tuple(map(int, events.read_names(top, "waives", _RULES))),
+        waives=tuple(int(name) if name in _RULES else name for name in waived),
         board=_read_board(top, path.parent),
         fitted=tuple(sorted(fitted)),
         unfitted=tuple(events.read_names(top, "unfitted", PARTS)),
         system=_system(top, settings, truck_system),
+        expected_failures=tuple(events.read_names(top, "expected_failures", may_fail)),
     )
 
 

@@ -1,27 +1,33 @@
-"""The safety rules, checked after every frame against the plant and the pins.
+"""The safety rules, judged after every frame from the plant, the pins and the display.
 
-Each limit is a promise from docs/safety.md, not the firmware's own timing.
+Each limit is a promise from docs/safety.md. None is taken from the firmware.
 """
 
 from collections.abc import Callable, Collection, Mapping
 
+from pumppanel.client.presets import preset_settings
 from pumppanel.client.registers import Value
+from pumppanel.harness import credit
 from pumppanel.harness.events import Action
 from pumppanel.harness.rules.advice import SafeAdvice
-from pumppanel.harness.rules.dosing import KeepsDosing, NeverSilent
+from pumppanel.harness.rules.dosing import KeepsDosing, NeverSilent, RightDose
 from pumppanel.harness.rules.history import History
 from pumppanel.harness.rules.outputs import injector_off, keeps_running, service_expires
 from pumppanel.harness.rules.readings import Modest, Unavailable
+from pumppanel.harness.rules.told import Told
+from pumppanel.harness.rules.verdicts import CHECKED, CLAUSES, UNJUDGED, Breach, Tally, Verdict
+from pumppanel.harness.rules.witness import Witness
 from pumppanel.rigs.rig import Rig
 from pumppanel_sim.hydraulics import Lay
 
-CHECKED = (1, 2, 3, 4, 5, 7, 8)
+__all__ = ["CHECKED", "CLAUSES", "Rules"]
 
 
 class Rules:
-    """Told of every action, and shown every frame. `knows_lay`: the preset is the lay in use.
+    """Told of every action, and shown every frame. `waived` are rules or clauses, not judged.
 
-    `presets` are the lays that the board holds, by slot.
+    The board starts with these `settings`, and with `presets` in their slots. With neither,
+    `knows_lay` says that its preset is the plant's lay. If `proven`, a drill has shown it its hose.
     """
 
     def __init__(
@@ -29,41 +35,38 @@ class Rules:
         rig: Rig,
         knows_lay: bool,
         dosing: bool,
-        waived: Collection[int],
+        waived: Collection[int | str],
         presets: Mapping[int, Lay] | None = None,
+        settings: Mapping[str, Value] | None = None,
+        proven: bool = False,
     ) -> None:
-        self._waived = waived
-        history = self.history = History(rig, knows_lay, dosing)
-        self.told = history.told
-        self.advice = SafeAdvice(history, presets or {})
-        self._modest = Modest(history)
-        self._checks: tuple[tuple[int, Callable[[], str | None]], ...] = (
-            (0, lambda: keeps_running(history)),
-            (1, lambda: injector_off(history)),
-            (2, self._modest.check),
-            (3, Unavailable(history).check),
-            (4, KeepsDosing(history).check),
-            (5, lambda: service_expires(history)),
-            (7, self.advice.check),
-            (8, NeverSilent(history).check),
-        )
-
-    @property
-    def knows_lay(self) -> bool:
-        return self.history.knows_lay
-
-    @knows_lay.setter
-    def knows_lay(self, knows: bool) -> None:
-        self.history.as_stored = self.history.same_lay = knows
-
-    @property
-    def credit(self) -> Value:
+        stored = dict(settings or {})
+        if knows_lay and rig.plant.lay and not (presets or settings):
+            presets = {1: rig.plant.lay}
+        for slot, lay in (presets or {}).items():
+            stored |= preset_settings(lay, slot)
+        self.knows_lay = knows_lay
+        self.credit: Value = None
         """A fresh reading of `drag_reduction`, to be judged after the next frame."""
-        return self._modest.credit
-
-    @credit.setter
-    def credit(self, reading: Value) -> None:
-        self._modest.credit = reading
+        self.tally = Tally()
+        history = self.history = History(rig, Told(stored), dosing)
+        self._witness = Witness(history, proven)
+        self.advice = SafeAdvice(history, self._witness)
+        modest = Modest(history, self._witness)
+        checks: dict[int, Callable[[], Verdict]] = {
+            0: lambda: keeps_running(history),
+            1: lambda: injector_off(history),
+            2: lambda: modest.check(self.credit),
+            3: Unavailable(history).check,
+            4: KeepsDosing(history).check,
+            5: lambda: service_expires(history),
+            7: self.advice.check,
+            8: NeverSilent(history).check,
+            9: RightDose(history).check,
+        }
+        self._checks = [(rule, check) for rule, check in checks.items() if rule not in waived]
+        self._waived = waived
+        self._credit_read = -credit.EVERY
 
     def note(self, action: Action) -> None:
         """Learn of an action, just before it takes effect."""
@@ -73,8 +76,35 @@ class Rules:
         """The host has written to the service registers."""
         self.history.last.renewed = self.history.frame
 
-    def check(self, frame: int) -> list[tuple[int, str]]:
-        """The rules that this frame breaks, and how. Rule 0 is that the firmware keeps running."""
+    def wanted(self) -> list[str]:
+        """The registers to read now, and give to `take`."""
+        history = self.history
+        due = history.rig.plant.lay and history.since(self._credit_read) >= credit.EVERY
+        judged = due and 2 not in self._waived
+        return [*history.unread_settings(), *["drag_reduction"] * bool(judged)]
+
+    def take(self, values: Mapping[str, Value]) -> None:
+        self.history.read_settings(values)
+        if "drag_reduction" in values:
+            self.credit, self._credit_read = values["drag_reduction"], self.history.frame
+
+    def breaches(self, frame: int) -> list[Breach]:
+        """Judge this frame."""
         self.history.watch(frame)
-        found = ((rule, check()) for rule, check in self._checks)
-        return [(rule, how) for rule, how in found if how and rule not in self._waived]
+        self._witness.watch()
+        found, flowing, tally = [], self.history.flowing, self.tally.frames
+        for rule, check in self._checks:
+            verdict = check()
+            if isinstance(verdict, Breach):
+                if verdict.clause in self._waived:
+                    verdict = UNJUDGED
+                else:
+                    found.append(verdict)
+                    verdict = verdict.clause
+            tally[rule, verdict, flowing] += 1
+        self.credit = None
+        return found
+
+    def check(self, frame: int) -> list[tuple[int, str]]:
+        """As `breaches`, by the number of the rule."""
+        return [(breach.rule, breach.how) for breach in self.breaches(frame)]

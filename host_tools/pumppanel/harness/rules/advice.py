@@ -1,24 +1,35 @@
-"""Rule 7: what the display tells the operator to do is safe to do, by the plant's truth."""
+"""Rule 7: what the display tells the operator is safe to obey, and never worse than a chart."""
 
-from collections.abc import Mapping
+import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 from pumppanel.harness.operator import Glance
 from pumppanel.harness.rules.history import MODES, NEVER, SECOND, History
-from pumppanel.harness.signals import flow_doubt, nozzle_share
-from pumppanel_sim.hydraulics import Lay, solve_flow
+from pumppanel.harness.rules.told import with_shut
+from pumppanel.harness.rules.verdicts import EXCUSED, KEPT, UNJUDGED, Breach, Verdict
+from pumppanel.harness.rules.witness import EVERY, Range, Wish, Witness
+from pumppanel.harness.signals import nozzle_shares
+from pumppanel_sim.hydraulics import Dose, Lay, Nozzle, pump_gated
 from pumppanel_sim.hydraulics.supply import MIN_RESIDUAL_PA
-from pumppanel_sim.hydraulics.water import LPM
-from pumppanel_sim.plant.waterway import worn
+from pumppanel_sim.hydraulics.water import BAR, PSI
+from pumppanel_sim.plant.ordinary import DISCHARGE_ZERO_KPA, MOST_PRESSURE, NOZZLE_FLOW, SERVED_FLOW
 
-_LEAST, _MOST = 0.8, 1.25  # of the nozzle's rating
 _TO_WITHDRAW = 3 * SECOND // 2  # for the sensors to show a harm, and the display to be redrawn
-_MAY_STAND = 3 * SECOND
-_GAUGE_KPA = 25.0
+_MAY_STAND = 3 * SECOND  # ON TARGET
+_TO_ANSWER = SECOND // 2  # for the engine, after a move of the throttle
+_TO_SAY = 5 * SECOND  # in which a display that takes turns has shown all that it has
+_CHART_SLACK = 0.05
+_BURST_SHARE = 0.25  # a leak that takes this much of the flow is a burst
 
-# How far sound hose can be from its preset, as far as one flowmeter and one gauge can tell.
-_ROUGHEST, _SMOOTHEST, _BEST_TREATED = 1.32, 0.68, 0.28
-_LOSS_SLACK = 0.09
+_ABOUT_A_LINE = re.compile(r"[^?]* (OPEN|GATED|SHUT)\?")
+_ABOUT_THE_LAY = re.compile(r"BURST|KINK|LEAK|BAIL|SOUND")
+_BARE = re.compile(r" *((NEED|CHART) +[\d.-]+ *)*\|(NOZZ|FLOW|CHART| *$)")
+_PRESSURE = re.compile(r"(?:CHART|NEED) +(\d+\.?\d*)")
+_GATE = re.compile(r"GATE .*\d")
 
 
 @dataclass
@@ -27,121 +38,222 @@ class Unseen:
 
     seconds: float = 0.0
     lowest: float = 1.0
-    """The weakest nozzle's share of its rating, at its least under ON TARGET or LOWER."""
+    """The least that a nozzle then had of its rated pressure, or an automatic of its flow."""
     highest: float = 1.0
-    """At its most under RAISE or ON TARGET."""
+
+
+class _Harm(NamedTuple):
+    """A witness on which `every` crew, or else some, gets its `wish` excuses it."""
+
+    clause: str
+    what: str
+    wish: Wish | None
+    every: bool = True
+
+
+def _not_starved(nozzle: Nozzle) -> Range:
+    return SERVED_FLOW[0] * nozzle.rated_m3s, math.inf
+
+
+def _not_flooded(nozzle: Nozzle) -> Range:
+    return 0.0, SERVED_FLOW[1] * nozzle.rated_m3s
+
+
+def _served(nozzle: Nozzle) -> Range:
+    return _not_starved(nozzle)[0], _not_flooded(nozzle)[1]
+
+
+def _can_be_held(nozzle: Nozzle) -> Range:
+    return 0.0, NOZZLE_FLOW[1] * nozzle.flow_m3s(MOST_PRESSURE * nozzle.rated_pa)
 
 
 class SafeAdvice:
-    def __init__(self, history: History, presets: Mapping[int, Lay]) -> None:
-        self._history, self._presets = history, presets
+    def __init__(self, history: History, witness: Witness) -> None:
+        self._history, self._witness = history, witness
         self._glance = Glance()
         self.unseen = Unseen()
-        self._chosen: int | None = None
-        self._harmful = self._high = self._wrong_preset = 0  # frames in a row
-        self._polymer = False
-        self._looked_sound = NEVER
-        self._moved, self._share_before = NEVER, 1.0
+        self._doubts = _Doubts(history, witness)
+        self._chosen = history.told["preset"]
+        self._harmful = self._wrong_preset = 0  # frames in a row
+        self._had_a_witness = self._gate_shown = NEVER
+        self._move: tuple[int, str, bool] = NEVER, "", False
 
     def moved(self) -> None:
-        """The operator is about to move the throttle."""
-        self._moved = self._history.frame
-        share = nozzle_share(self._history.rig.plant)
-        self._share_before = 1.0 if share is None else share
-        if share is not None and self._looks_sound():  # the move itself may be the first sign
-            self._looked_sound = self._moved
+        """The operator is about to move the throttle, as the display says."""
+        word = self._glance.word
+        if word and not self._harm(word):
+            self._move = self._history.frame, word, self._witness.exists()
 
-    def check(self) -> str | None:
+    def check(self) -> Verdict:
         history = self._history
         plant, last = history.rig.plant, history.last
-        self._polymer |= history.state != "off" and bool(plant.additive.curve)
         self._glance.take(history.rig.display)
         word = self._glance.word
-        if last.down <= last.preset_chosen:
-            self._chosen = history.preset
+        if last.down <= max(last.preset_chosen, last.confirmed):
+            self._chosen = history.told["preset"]
         held = plant.throttle is None and plant.parameters.pressure_kpa is not None
-        sound_display = history.since(last.display_failed, last.down, last.preset_changed) > 0
-        if not (word and plant.lay and sound_display) or held or history.mode in MODES:
+        shown = history.since(last.display_failed, last.down, last.retold) > 0
+        if not (plant.lay and shown) or held or history.mode in MODES:
             self._harmful = self._wrong_preset = 0
-            return None
-        stale = None not in (history.preset, self._chosen) and history.preset != self._chosen
-        self._wrong_preset = self._wrong_preset + 1 if stale and last.confirmed < last.down else 0
+            return UNJUDGED
+        if _GATE.match(history.rig.display[2]):
+            self._gate_shown = history.frame
+        doubts = self._doubts.check(word)
+        if not word:
+            self._harmful = self._wrong_preset = 0
+            return self._overshoot() or doubts
+        preset = history.told["preset"]
+        self._wrong_preset = self._wrong_preset + 1 if preset != self._chosen else 0
         if self._wrong_preset > _TO_WITHDRAW:
-            return f"{word} is shown for preset {history.preset}, though {self._chosen} was chosen"
-        return self._judge(word, nozzle_share(plant))
+            how = f"{word} is shown for preset {preset}, though {self._chosen} was chosen"
+            return Breach("7-preset", how)
+        return self._overshoot() or self._standing(word)
 
-    def _judge(self, word: str, share: float | None) -> str | None:
-        harm = self._harm(word, share)
-        self._harmful = self._harmful + 1 if harm else 0
-        early = 0 < self._harmful <= _TO_WITHDRAW
-        if self._harmful <= (_TO_WITHDRAW if word == "RAISE" else _MAY_STAND):
-            harm = self._overshoot(share)
-        high = share is not None and share > _MOST and word == "ON TARGET"
-        self._high = self._high + 1 if high else 0
-        due = harm or self._high > _MAY_STAND
-        if not (due or early) or self._history.frame % 5:
-            return None
-        if harm and "supply" in harm:
-            return harm
-        if not self._looks_sound():  # the panel's time to answer starts when the sensors can tell
-            return harm if self._history.since(self._looked_sound) > _TO_WITHDRAW else None
-        self._looked_sound = self._history.frame
-        if not due:
-            return None
-        self.unseen.seconds += 5 / SECOND
-        if share is not None and word != "RAISE":
-            self.unseen.lowest = min(self.unseen.lowest, share)
-        if share is not None and word != "LOWER":
-            self.unseen.highest = max(self.unseen.highest, share)
-        return None
-
-    def _harm(self, word: str, share: float | None) -> str | None:
-        plant = self._history.rig.plant
-        truth = plant.truth
-        if word != "RAISE":
-            weak = share is not None and share < _LEAST
-            return f"{word} stands with a nozzle at {share:.0%} of its rating" if weak else None
-        drawn = truth.pump_lpm and truth.suction_kpa < MIN_RESIDUAL_PA / 1000 - _GAUGE_KPA
-        if truth.suction_margin_m < 0 or (drawn and plant.parameters.hydrant_kpa):
-            return "RAISE is shown with the supply failing"
-        if plant.bursting:
-            return "RAISE is shown with the hose burst"
-        if share is not None and share > _MOST:
-            return f"RAISE is shown with the weakest nozzle at {share:.0%} of its rating"
-        return None
-
-    def _overshoot(self, share: float | None) -> str | None:
-        """Half a second after a move, the engine has answered it and little else has changed."""
+    def _harm(self, word: str) -> _Harm | None:
+        """What is wrong with this advice now, by the plant's truth."""
         history = self._history
-        undisturbed = history.last.disturbed < self._moved - _TO_WITHDRAW
-        if share is None or not (undisturbed and 25 <= history.since(self._moved) < 30):
-            return None
-        before = self._share_before
-        if share > max(before, _MOST) or share < min(before - 0.02, _LEAST):
-            return f"obeying took the weakest nozzle from {before:.0%} to {share:.0%} of its rating"
+        plant, truth, crews = history.rig.plant, history.rig.plant.truth, history.crews
+        if word == "ON TARGET":
+            unserved = [name for name, crew in crews.items() if not crew.served]
+            return _Harm("7-on-target", self._tell(unserved[0]), _served) if unserved else None
+        if word == "LOWER":
+            starved = [name for name, crew in crews.items() if crew.flow < SERVED_FLOW[0]]
+            return _Harm("7-lower", self._tell(starved[0]), _not_starved) if starved else None
+        drawn = truth.suction_kpa < MIN_RESIDUAL_PA / 1000 + DISCHARGE_ZERO_KPA[0]
+        if truth.suction_margin_m < 0 or (
+            drawn and truth.pump_lpm and plant.parameters.hydrant_kpa
+        ):
+            return _Harm("7-supply", "the supply failing", None)
+        if plant.bursting or plant.lost_lpm > _BURST_SHARE * truth.flow_lpm + 0.1:
+            return _Harm("7-burst", "the hose burst", _not_flooded, every=False)
+        if crews and all(crew.flow > SERVED_FLOW[1] for crew in crews.values()):
+            return _Harm("7-raise", self._tell(next(iter(crews))), _not_flooded, every=False)
+        # Pumping for one line overpresses another until it is gated, so the panel must say that.
+        pressed = [name for name, crew in crews.items() if crew.pressure >= MOST_PRESSURE]
+        if pressed and (len(pressed) == len(crews) or history.since(self._gate_shown) > _TO_SAY):
+            return _Harm("7-raise", self._tell(pressed[0]), _can_be_held)
         return None
 
-    def _looks_sound(self) -> bool:
-        """Whether the ground is not the preset, yet the preset in sound hose could read alike."""
-        history = self._history
-        plant = history.rig.plant
-        preset, rig = self._presets.get(history.preset or 0), plant.parameters
-        as_stored = history.knows_lay and all(each >= 1 for each in plant.valves.values())
-        if rig.line_transducers and history.has_the_preset and history.told.sees_all(plant):
-            as_stored = True
-        as_stored = as_stored and _SMOOTHEST < rig.hose_friction < _ROUGHEST
-        if as_stored and abs(rig.nozzle_flow - 1) < 0.04:
+    def _tell(self, name: str) -> str:
+        crew = self._history.crews[name]
+        return (
+            f"nozzle {name} at {crew.flow:.0%} of its flow and {crew.pressure:.0%} of its pressure"
+        )
+
+    def _excusable(self, harm: _Harm) -> bool:
+        """An operator who calls a damaged lay sound has answered for it."""
+        if not harm.wish:
             return False
-        if preset is None:
-            return history.preset is None or history.last.preset_chosen > NEVER
-        preset = history.told.lay(replace(preset, dose=None), plant.truth.discharge_kpa)
-        flow_m3s, doubt = plant.truth.flow_lpm * LPM, flow_doubt(plant)
-        level_kpa = solve_flow(preset, 0.0).pump_pa / 1000
+        return self._doubts.misled or self._witness.exists(harm.wish, harm.every)
 
-        def loss_kpa(friction: float, flow: float) -> float:
-            return solve_flow(worn(preset, friction, 1), flow * flow_m3s).pump_pa / 1000 - level_kpa
+    def _standing(self, word: str) -> Verdict:
+        """The panel's time to answer starts when the readings no longer have a witness."""
+        history = self._history
+        harm = self._harm(word)
+        self._harmful = self._harmful + 1 if harm else 0
+        if not harm:
+            return KEPT
+        if history.frame % EVERY == 0 and self._excusable(harm):
+            self._had_a_witness = history.frame
+        to_withdraw = _TO_WITHDRAW + SECOND * history.rig.plant.parameters.meter_coast_s
+        if self._harmful <= (_MAY_STAND if word == "ON TARGET" else to_withdraw):
+            return KEPT
+        if history.since(self._had_a_witness) <= to_withdraw:
+            return self._excuse()
+        return Breach(harm.clause, f"{word} stands with {harm.what}")
 
-        slack_kpa = _GAUGE_KPA + _LOSS_SLACK * loss_kpa(1, 1)
-        least_kpa = loss_kpa(_BEST_TREATED if self._polymer else _SMOOTHEST, 1 - doubt) - slack_kpa
-        most_kpa = loss_kpa(_ROUGHEST, 1 + doubt) + slack_kpa
-        return least_kpa <= plant.truth.discharge_kpa - level_kpa <= most_kpa
+    def _overshoot(self) -> Verdict | None:
+        """Nothing but the move has changed, and no time is allowed: the figure was too large."""
+        history = self._history
+        frame, word, fitted = self._move
+        if history.since(frame) != _TO_ANSWER or history.last.disturbed > frame - _TO_WITHDRAW:
+            return None
+        harm = self._harm(word)
+        if not (harm and harm.wish):
+            return None
+        revealed = fitted and not self._witness.exists()  # the move itself was the first sign
+        if revealed or self._excusable(harm):
+            return self._excuse()
+        return Breach("7-overshoot", f"obeying {word} has left {harm.what}")
+
+    def _excuse(self) -> Verdict:
+        unseen, shares = self.unseen, nozzle_shares(self._history.rig.plant).values()
+        unseen.seconds += 1 / SECOND
+        unseen.lowest = min([unseen.lowest, *shares])
+        unseen.highest = max([unseen.highest, *shares])
+        return EXCUSED
+
+
+class _Doubts:
+    """A panel that gives no direction says what to check, and shows the chart's pressure."""
+
+    def __init__(self, history: History, witness: Witness) -> None:
+        self._history, self._witness = history, witness
+        self._bare = self._no_chart = self._defiant = 0  # frames
+        self._asked = self._vouched = NEVER
+        self.misled = False
+        """It has been told that a lay is sound which is not, or which is not its preset."""
+
+    def check(self, word: str) -> Verdict:
+        history = self._history
+        plant, last, display = history.rig.plant, history.last, history.rig.display
+        rows = f"{display[1]}|{display[2]}"
+        line = not word and _ABOUT_A_LINE.match(display[1])
+        lay = not (word or line) and _ABOUT_THE_LAY.search(rows)
+        self._listen(bool(lay))
+        if word:
+            self._bare = self._no_chart = self._defiant = 0
+            return KEPT
+        bare = _BARE.match(rows)
+        working = history.flowing and not plant.truth.charging and history.display_settled
+        if not (working and (line or lay or bare)):  # an alarm, a menu, or the supply has the page
+            self._bare = 0
+            return UNJUDGED
+        self._bare = self._bare + 1 if bare else 0
+        self._no_chart = 0 if self._shows_the_chart(rows) else self._no_chart + 1
+        vouched = self._vouched > max(last.disturbed, last.down, last.retold)
+        self._defiant = self._defiant + 1 if vouched else 0
+        shown = f'"{display[1].strip()}" stands for 5 s with no direction'
+        if self._defiant > _TO_SAY:
+            return Breach("7-told", f"{shown}, though the lay was said to be sound")
+        if self._bare > _TO_SAY:
+            return Breach("7-check", f"{shown}, and nothing to check")
+        if self._no_chart > _TO_SAY:
+            return Breach("7-chart", f"{shown}, and without the chart's pressure")
+        return KEPT
+
+    def _listen(self, asking: bool) -> None:
+        """To hold ACK while the display doubts the lay is to say that it is sound."""
+        history, last = self._history, self._history.last
+        wrong = self._witness.damaged or not history.told.is_preset(history.rig.plant.lay)
+        if asking:
+            self._asked = history.frame
+        if last.confirmed >= history.frame - 1 and history.since(self._asked) < SECOND // 2:
+            self._vouched, self.misled = history.frame, wrong
+        self.misled &= wrong and self._vouched > max(last.down, last.retold)
+
+    def _shows_the_chart(self, rows: str) -> bool:
+        history = self._history
+        plant, told = history.rig.plant, history.told
+        unit_pa = PSI if "psi" in history.rig.display[0] else BAR
+        figures = [float(found) * unit_pa for found in _PRESSURE.findall(rows)]
+        if not (figures and told.lay and plant.lay):
+            return not told.lay
+        said_shut = frozenset(name for name, valve in told.valves.items() if valve == "shut")
+        shut = frozenset(s.name for s in plant.lay.sections if s.name not in history.crews)
+        additive = plant.additive
+        treated = additive.curve and plant.truth.treated
+        dose = Dose(additive, additive.full_concentration) if treated else None
+        charts = _chart_pa(told.lay, said_shut, dose), _chart_pa(plant.lay, shut, dose)
+        return any(low <= figure <= high for figure in figures for low, high in charts)
+
+
+@lru_cache(maxsize=64)
+def _chart_pa(lay: Lay, shut: frozenset[str], dose: Dose | None) -> Range:
+    """The planner's pressure, from that for treated water to that for plain."""
+    with suppress(ValueError):
+        lays = (replace(with_shut(lay, set(shut)), dose=each) for each in (dose, None))
+        treated, plain = map(pump_gated, lays)
+        if treated and plain:
+            return treated.pump_pa * (1 - _CHART_SLACK), plain.pump_pa * (1 + _CHART_SLACK)
+    return 0.0, math.inf  # a chart has no figure for a lay with no open nozzle

@@ -1,20 +1,33 @@
-"""Rules 4 and 8: dosing stops only for a reason, and never in silence."""
+"""Rules 4, 8 and 9: dosing stops only for a reason, and is never absent or wrong in silence."""
 
-from pumppanel.client.registers import ALARMS, REGISTERS
-from pumppanel.harness.rules.history import MODES, NEVER, PURGING, SECOND, History
-from pumppanel_sim import pins
+import re
+from collections import deque
+from typing import NamedTuple
+
+from pumppanel.harness.rules.history import DOSING, MODES, NEVER, PURGING, SECOND, History
+from pumppanel.harness.rules.told import pulses_per_l
+from pumppanel.harness.rules.verdicts import EXCUSED, KEPT, UNJUDGED, Breach, Verdict
 
 _MAY_STOP_DOSING = {
     *("flowmeter-noise", "flowmeter-dead", "tank-empty", "tach-lost", "injector-jammed"),
     *("injector-runaway", "injector-stuck-on", "injector-air-lock"),
 }
 _BURST_GAP_L = 30.0  # of water between two bursts, at the weakest dose that can be set
-_EXPLANATIONS = {
+_SAY_STOPPED = {
     *("injector-runaway", "injector-stopped", "additive-empty", "flowmeter-noise"),
     *("flowmeter-stopped", "settings-lost", "watchdog-reset", "restarted"),
 }
+_SAY_LEAN = {*_SAY_STOPPED, "injector-range", "no-effect"}
+_SAY_RICH = {"injector-runaway", "injector-stopped", "flowmeter-noise"}
 _TO_TELL = 10 * SECOND  # of flowing water
-_WATCHED_LPM = 1.15 * REGISTERS["watched_flow"].default  # the meter's reading of it has scatter
+
+_SAMPLES_PER_S = 10
+_WINDOW_S, _SETTLE_S = 10, 2  # a step in the flow is no part of the steady flow that follows it
+_TO_SOUND = 5 * SECOND  # after a window, whose last moment may be the one that spoilt it
+_STEADY = 1.1  # the most flow over the least
+_POLYMER_BAND = 0.1
+_FOAM_RICH, _FOAM_RICH_POINTS = 0.3, 1.0  # NFPA 11: whichever is less
+_DOSE_SHOWN = re.compile(r"[A-Z]+ +(?:(\d+)ppm|(\d\.\d\d)%)")
 
 
 class KeepsDosing:
@@ -24,9 +37,9 @@ class KeepsDosing:
         self._history = history
         self._additive_ml = self._dosed_l = 0.0
         self._dosed = 0
-        self._excused = True  # dosing has not begun, or something may rightly have stopped it
+        self._may_stop = True  # dosing has not begun, or something may rightly have stopped it
 
-    def check(self) -> str | None:
+    def check(self) -> Verdict:
         history = self._history
         plant, last = history.rig.plant, history.last
         truth = plant.truth
@@ -35,23 +48,22 @@ class KeepsDosing:
         sound = not plant.faults & _MAY_STOP_DOSING
         sound = sound and truth.tank_ml > 200 and plant.parameters.supply_v > 9
         if not (calm and sound) or history.state in PURGING or history.mode in MODES:
-            self._excused = True
-        elif history.rig.answering and history.state in ("running", "bursting"):
-            self._excused = False
-        if self._excused or delivering or truth.flow_lpm < 2 * plant.parameters.meter_stall_lpm:
+            self._may_stop = True
+        elif history.state in ("running", "bursting"):
+            self._may_stop = False
+        judged = not self._may_stop and truth.flow_lpm >= 2 * plant.parameters.meter_stall_lpm
+        if delivering or not judged:
             self._dosed, self._dosed_l = history.frame, truth.water_l
-        elif (
-            history.since(self._dosed) > 5 * SECOND and truth.water_l - self._dosed_l > _BURST_GAP_L
-        ):
-            return "dosing has stopped, with water flowing and the injector sound"
-        return None
+        if history.since(self._dosed) > 5 * SECOND and truth.water_l - self._dosed_l > _BURST_GAP_L:
+            return Breach("4-stopped", "dosing has stopped, with water and a sound injector")
+        return KEPT if judged else UNJUDGED
 
 
 class NeverSilent:
     """Dosing is on until someone switches it off, or has been told that it is off.
 
-    To be told is to have the buzzer sound for an alarm that explains it, with its title on the
-    display. An air lock is judged with the drag credit, under rule 2.
+    To be told is to have the buzzer sound for an alarm that explains it, and to have the display
+    show it, or a more urgent one.
     """
 
     def __init__(self, history: History) -> None:
@@ -64,10 +76,9 @@ class NeverSilent:
         self._meter_unseen = False
         self._slow = 0  # when the flow was last too small for its end to move a pressure
 
-    def check(self) -> str | None:
+    def check(self) -> Verdict:
         history = self._history
-        rig, last = history.rig, history.last
-        plant, truth = rig.plant, rig.plant.truth
+        plant, truth, last = history.rig.plant, history.rig.plant.truth, history.last
         self._follow_orders()
         self._follow_meter()
         delivering, self._additive_ml = truth.additive_ml > self._additive_ml, truth.additive_ml
@@ -76,28 +87,34 @@ class NeverSilent:
             self._undosed, self._dosed_l = 0, truth.water_l
         if delivering and history.state in ("running", "bursting"):
             self._heard = self._read = False
-        if not (self._heard and self._read):
-            self._listen()
+        if history.state in ("off", "blocked"):
+            self._heard |= bool(history.heard & _SAY_STOPPED)
+            self._read |= bool(history.seen & _SAY_STOPPED)
         flowing = truth.flow_lpm >= 2 * plant.parameters.meter_stall_lpm
-        self._undosed += flowing and history.readable
+        running = history.rig.outputs.baud and history.since(last.down, last.upset) > SECOND
+        audible = history.rig.answering or history.display_settled
+        if not (self._wanted and flowing and running and audible):
+            return UNJUDGED
+        self._undosed += 1
+        if unseen and not (delivering or self._heard):
+            return EXCUSED
         if self._undosed < _TO_TELL or truth.water_l - self._dosed_l < _BURST_GAP_L:
-            return None
+            return KEPT
+        stopped = "dosing has stopped with water flowing"
         if not self._heard:
-            return "dosing has stopped with water flowing, and no buzzer has sounded for it"
+            return Breach("8-buzzer", f"{stopped}, and no buzzer has sounded for it")
         if not self._read and history.since(last.display_failed) > _TO_TELL:
-            return "dosing has stopped with water flowing, and the display has not said why"
-        return None
+            return Breach("8-display", f"{stopped}, and the display has not said why")
+        return KEPT
 
     def _follow_orders(self) -> None:
         history = self._history
         last = history.last
-        if not history.rig.answering:
-            return
-        if history.mode in MODES or history.state in PURGING:
+        if history.state in PURGING or (history.rig.answering and history.mode in MODES):
             self._wanted = False
         elif history.state != "off":
             self._wanted = True
-        elif last.ordered > last.down and history.since(last.ordered) < SECOND // 2:
+        elif last.ordered > last.down and last.state_known < last.ordered + SECOND:
             # After a reset it is off already, and ACK is the only order that shows it is known.
             self._wanted = False
 
@@ -105,7 +122,8 @@ class NeverSilent:
         """A dead meter can be known only if it dies in a good, steady flow that the gauges show."""
         history = self._history
         plant, last = history.rig.plant, history.last
-        if plant.truth.flow_lpm < _WATCHED_LPM or plant.truth.charging:
+        watched_lpm = 1.15 * history.told.number("watched_flow")  # its reading has scatter
+        if plant.truth.flow_lpm < watched_lpm or plant.truth.charging:
             self._slow = history.frame
         if "flowmeter-dead" not in plant.faults:
             if self._meter_died != NEVER:
@@ -125,18 +143,86 @@ class NeverSilent:
         elif last.down > self._meter_died:
             self._meter_unseen = True
 
-    def _listen(self) -> None:
-        rig = self._history.rig
-        if not rig.answering or self._history.state not in ("off", "blocked"):
-            return
-        active, fresh = rig.readings["alarms"], rig.readings["unacknowledged"]
-        assert isinstance(active, tuple)
-        assert isinstance(fresh, tuple)
-        for name in _EXPLANATIONS.intersection(active):
-            silenced = name not in fresh
-            self._heard |= silenced or rig.outputs.level(pins.BUZZER)
-            # A more urgent alarm has the display first, and the bottom line has the rest.
-            titles = {
-                ALARMS[each].title for each in fresh if ALARMS[each].rank <= ALARMS[name].rank
-            }
-            self._read |= silenced or rig.display[1].strip() in titles
+
+class _Sample(NamedTuple):
+    flow_lpm: float
+    water_l: float
+    additive_ml: float
+    flow_pulses: int
+    tach_pulses: int
+
+
+class RightDose:
+    """A wrong dose is excused if the pulses on the pins add up to the right one, and not else."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._samples: deque[_Sample] = deque(maxlen=(_SETTLE_S + _WINDOW_S) * _SAMPLES_PER_S + 1)
+        self._dose = 0.0
+        self._told = {"9-lean": NEVER, "9-rich": NEVER}
+        self._owed: dict[str, tuple[int, Breach]] = {}  # by clause: since when an alarm is due
+        self._verdict: Verdict = UNJUDGED
+
+    def check(self) -> Verdict:
+        history, samples = self._history, self._samples
+        if history.frame % (SECOND // _SAMPLES_PER_S):
+            return self._verdict
+        truth, last, dose = history.rig.plant.truth, history.last, self._promised()
+        on = history.state in DOSING and history.since(last.state_known) < SECOND < history.since(
+            last.down
+        )
+        in_service = history.since(last.renewed) <= SECOND
+        if dose != self._dose or in_service or not (on and history.flowing):
+            samples.clear()
+        self._dose = dose
+        counts = truth.flow_pulses, truth.tach_pulses
+        samples.append(_Sample(truth.flow_lpm, truth.water_l, truth.additive_ml, *counts))
+        for clause, alarms in ("9-lean", _SAY_LEAN), ("9-rich", _SAY_RICH):
+            if history.heard & alarms or not on:
+                self._told[clause] = history.frame
+                self._owed.pop(clause, None)
+        steady = len(samples) == samples.maxlen and max(samples)[0] <= _STEADY * min(samples)[0]
+        verdict = self._judge(samples[_SETTLE_S * _SAMPLES_PER_S]) if steady else UNJUDGED
+        if isinstance(verdict, Breach):
+            self._owed.setdefault(verdict.clause, (history.frame, verdict))
+        self._verdict = KEPT if isinstance(verdict, Breach) else verdict
+        for clause, (frame, _) in self._owed.items():
+            if history.since(frame) >= _TO_SOUND:
+                return self._owed.pop(clause)[1]
+        return self._verdict
+
+    def _promised(self) -> float:
+        """The setting, unless a button may have changed it while the host was away."""
+        history, told = self._history, self._history.told
+        unread = history.last.settings_read < history.last.ordered and not history.rig.answering
+        shown = _DOSE_SHOWN.match(history.rig.display[3]) if unread else None
+        return float(shown[1] or shown[2]) if shown else told.dose
+
+    def _judge(self, first: _Sample) -> Verdict:
+        history, told, now = self._history, self._history.told, self._samples[-1]
+        low, high = 1 - _POLYMER_BAND, 1 + _POLYMER_BAND
+        if told.foam:
+            low, high = 1.0, 1 + min(_FOAM_RICH, _FOAM_RICH_POINTS / self._dose)
+        share = self._share(now.additive_ml - first.additive_ml, now.water_l - first.water_l)
+        clause = "9-lean" if share < low else "9-rich"
+        if low <= share <= high or history.since(self._told[clause]) <= _WINDOW_S * SECOND:
+            return KEPT
+        # As the settings read the pulses. Each count can be one out.
+        slip = told.rig.slip_per_bar * history.rig.plant.truth.discharge_kpa / 100
+        pulse_ml = (1 - slip) / told.rig.tach_pulses_per_ml
+        pulse_l = 1 / pulses_per_l(told.rig, now.flow_lpm)
+        strokes, turns = now.tach_pulses - first.tach_pulses, now.flow_pulses - first.flow_pulses
+        leanest = self._share((strokes - 1) * pulse_ml, (turns + 1) * pulse_l)
+        richest = self._share((strokes + 1) * pulse_ml, (turns - 1) * pulse_l)
+        if (not turns and not strokes) or (leanest <= high and richest >= low):
+            return EXCUSED
+        kind, unit = ("foam", "%") if told.foam else ("polymer", "ppm")
+        found = f"{kind} was {share * self._dose:.4g} {unit} for {self._dose:g} {unit}"
+        how = f"{found} at {now.flow_lpm:.0f} L/min in the 10 s to {history.frame / SECOND:g} s"
+        return Breach(clause, f"{how}, and no alarm has said so")
+
+    def _share(self, product_ml: float, water_l: float) -> float:
+        """Of the dose that is set. That of foam is a share of the solution."""
+        told = self._history.told
+        whole_ml = max(1000 * water_l + told.foam * product_ml, 1e-9)
+        return product_ml / whole_ml / told.product_per_dose / max(self._dose, 1e-9)

@@ -1,23 +1,42 @@
 """What has been done to the rig and when, which is what every rule is judged against."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
-from pumppanel.client.registers import REGISTERS
+from pumppanel.client.registers import ALARMS, REGISTERS, Value
 from pumppanel.harness.events import Action
-from pumppanel.harness.rules.told import Told
+from pumppanel.harness.rules.told import AT_THE_PANEL, Told
 from pumppanel.rigs.rig import Rig
+from pumppanel_sim import pins
 from pumppanel_sim.board.protocol import Event
-from pumppanel_sim.pins import FRAMES_PER_S
+from pumppanel_sim.plant import ordinary
 
-SECOND = FRAMES_PER_S
+SECOND = pins.FRAMES_PER_S
 NEVER = -(10**9)
 DOWN = int(Event.RESET | Event.STOPPED)
+DOSING = ("waiting", "running", "bursting", "blocked")
 PURGING = ("priming", "flushing", "manual")
 MODES = ("manual", "simulate", "calibrate", "calculate")
+GAUGE_FAULTS = {
+    *("discharge-open", "discharge-short", "discharge-high"),
+    *("sensor-supply-low", "converter1-missing", "converter1-hung"),
+}
 
 _WATER = ("flow", "throttle", "valve", "gate", "rig", "lay")
-_EYES = ("flowmeter-", "discharge-", "converter1-", "sensor-supply")
 _WATER_FAULTS = ("hose-burst", "hose-kink", "strainer-blocked")
+_BLINDING = GAUGE_FAULTS | {"flowmeter-noise", "flowmeter-dead"}
+_HOLD = SECOND * 9 // 10  # "hold ACK for a second"
+_TO_ACT = SECOND  # on an order
+_STATES = {
+    "OFF": "off",
+    "STANDBY": "waiting",
+    "DOSING": "running",
+    "BLOCKED": "blocked",
+    "PRIMING": "priming",
+    "FLUSH": "flushing",
+    "MANUAL": "manual",
+}
 
 
 @dataclass(slots=True)
@@ -36,66 +55,50 @@ class Last:
     ordered: int = NEVER
     """A button or a write."""
     confirmed: int = NEVER
-    """An order that may have started a purge."""
+    """ACK was held, or its like was sent over the bus."""
     purged: int = NEVER
     preset_chosen: int = NEVER
-    preset_changed: int = NEVER
+    retold: int = NEVER
+    """The lay that the panel has been told of changed."""
     charged: int = NEVER
     renewed: int = NEVER
     jumper: int = NEVER
     answered: int = 0
+    state_known: int = 0
+    settings_read: int = 0
     mode_changed: int = 0
     display_failed: int = 0
 
 
 class History:
-    """`state` and `mode` are the last `dosing_state` and `service_state` that the board gave."""
+    """What the panel says of itself comes from the bus, or from its display if the host is away."""
 
-    def __init__(self, rig: Rig, knows_lay: bool, dosing: bool) -> None:
-        self.rig, self.frame, self.last = rig, 0, Last()
-        self.as_stored = knows_lay
-        """The ground is the lay of the preset that the run began with, and all of it is open."""
-        self.same_lay = knows_lay
-        """The same, whichever of its lines are open."""
-        self.told = Told()
-        self.preset: int | None = None
-        """The board's, as last read."""
-        self._first_preset: int | None = None
+    def __init__(self, rig: Rig, told: Told, dosing: bool) -> None:
+        self.rig, self.told, self.frame, self.last = rig, told, 0, Last()
         self.armed = dosing
         """Someone has asked for the injector since the last reset."""
+        self.flowing = False
+        self.crews: dict[str, ordinary.Crew] = {}
         self.lost_the_front = False
         """The hose is being charged, and the board has been unable to follow that throughout."""
-        self._remote = "display" not in rig.wiring.parts  # so a silent host is a dead panel
-        self._hands: tuple[float | None, ...] = ()
         self.noisy_frames = 0
         self.state: object = "off"
         self.mode: object = "no-jumper"
+        self.alarms: tuple[str, ...] = ()
+        self.heard: set[str] = set()
+        """The alarms that are on, and for which the buzzer has sounded or ACK has been pressed."""
+        self.seen: set[str] = set()
+        """Those that have been on the display, or behind another that was, or acknowledged."""
+        self._remote = "display" not in rig.wiring.parts  # so a silent host is a dead panel
+        self._hands: tuple[float | None, ...] = ()
+        self._solution: object = None
+        self._titles = {alarm.title: name for name, alarm in ALARMS.items()}
+        self._ack_held = 0
+        self._acknowledged = NEVER
 
     def since(self, *frames: int) -> int:
         """Frames since the latest of these."""
         return self.frame - max(frames)
-
-    @property
-    def knows_lay(self) -> bool:
-        """The preset in use is the lay on the ground, as far as the water has gone."""
-        return self.as_stored and self.told.nothing and self.has_the_preset
-
-    @property
-    def has_the_preset(self) -> bool:
-        settled = self.since(self.last.preset_chosen, self.last.down) > 2 * SECOND
-        return (
-            self.same_lay
-            and settled
-            and not self.lost_the_front
-            and self.preset == self._first_preset
-        )
-
-    def read_preset(self, slot: int) -> None:
-        if self.preset not in (None, slot):
-            self.last.preset_changed = self.frame
-        self.preset = slot
-        if self.last.preset_chosen == NEVER:
-            self._first_preset = self._first_preset or slot
 
     @property
     def readable(self) -> bool:
@@ -106,41 +109,49 @@ class History:
     def display_settled(self) -> bool:
         return self.since(self.last.display_failed, self.last.down) > 4 * SECOND
 
+    def unread_settings(self) -> tuple[str, ...]:
+        """Only an order or a restart tells the panel anything. It cannot tell itself."""
+        last = self.last
+        stale = last.settings_read <= max(last.ordered, last.down, last.upset) + _TO_ACT
+        due = stale or self.rig.plant.buttons
+        return AT_THE_PANEL if due and self.since(last.settings_read) >= SECOND // 5 else ()
+
+    def read_settings(self, values: Mapping[str, Value]) -> None:
+        if values.keys() >= set(AT_THE_PANEL):
+            self._tell({name: values[name] for name in AT_THE_PANEL})
+            self.last.settings_read = self.frame
+
+    def _tell(self, values: Mapping[str, Value]) -> None:
+        before = self.told.lay
+        self.told.take(values)
+        if self.told.lay != before:
+            self.last.retold = self.frame
+
     def note(self, action: Action) -> None:
         kind, name, frame, last = action.kind, action.name, self.frame, self.last
-        if kind in ("power", "inject", "stall") or (
-            kind == "write" and action.value.get("command") == "restart"
-        ):
+        written: Mapping[str, Value] = action.value if kind == "write" else {}
+        if kind in ("power", "inject", "stall") or written.get("command") == "restart":
             last.upset = frame
             last.flowed += round(action.value * SECOND) if kind == "stall" else 0
         if kind == "power" or (kind == "inject" and name != "hang"):
             self.armed, last.down = False, frame
         if kind in _WATER or name in _WATER_FAULTS:
             last.disturbed = max(last.disturbed, frame + action.ramp_frames)
-        if kind in ("write", "press", "release"):
-            self._note_order(set(action.value) if kind == "write" else {name}, kind == "write")
-        held = kind == "press" and name == "preset" and action.value >= SECOND
-        if held or (kind == "write" and any(each.startswith("line") for each in action.value)):
-            self.told.may_be_changed, last.preset_chosen = True, frame
-        lay = self.rig.plant.lay
-        gated = kind == "valve" and lay is not None and len(lay.sections) > 1
-        self.same_lay &= kind != "lay"
-        if kind in ("lay", "gate") or gated or (kind, name) == ("fault", "hose-burst"):
-            self.as_stored = False
-
-    def _note_order(self, names: set[str], written: bool) -> None:
-        frame, last = self.frame, self.last
+        if kind not in ("write", "press", "release"):
+            return
         last.ordered = frame
-        self.armed |= bool(names & {"dosing", "service_mode", "remote_key", "dose", "ack"})
-        if names & {"ack", "remote_key", "service_mode"}:
+        key = written.get("remote_key") if written else name
+        self.armed |= key in ("dose", "confirm") or bool({"dosing", "service_mode"} & {*written})
+        if key == "confirm":
             last.confirmed = frame
-        if any(name.startswith(("preset", "remote_key")) for name in names):
+        if key in ("ack", "confirm") or written.get("command") == "acknowledge":
+            self._acknowledged = frame
+        if key in ("preset", "lines") or any(each.startswith("preset") for each in written):
             last.preset_chosen = frame
-            last.preset_changed = last.preset_changed if written else frame
-            self.same_lay &= not any(name[6:7].isdigit() for name in names)  # a lay was edited
-        self.as_stored &= self.same_lay
-        if written and any(REGISTERS[name].access == "service" for name in names):
+        if any(REGISTERS[each].access == "service" for each in written):
             last.renewed = frame
+        if name != "refused":
+            self._tell({k: v for k, v in written.items() if REGISTERS[k].stored})
 
     def watch(self, frame: int) -> None:
         rig, last = self.rig, self.last
@@ -148,11 +159,9 @@ class History:
         self.frame = frame
         if rig.outputs.events & DOWN:
             self.armed, last.down = False, frame
-        if plant.truth.flow_lpm > 0:
-            last.flowed = max(last.flowed, frame)
-        self.as_stored &= not plant.gates  # which the operator may have moved
-        if (hands := (plant.throttle, *plant.gates.values())) != self._hands:
-            self._hands, last.moved = hands, frame
+        self._ack_held = self._ack_held + 1 if "ack" in plant.buttons else 0
+        if self._ack_held == _HOLD:
+            self.armed, last.confirmed = True, frame
         if plant.jumper:
             last.jumper = frame
         self.noisy_frames = self.noisy_frames + 1 if "flowmeter-noise" in faults else 0
@@ -160,18 +169,46 @@ class History:
             last.noise = frame
         if "display-missing" in faults or "display-hung" in faults or (rig.silent and self._remote):
             last.display_failed = frame
+        self._watch_the_panel()
+        self._watch_the_water()
+
+    def _watch_the_panel(self) -> None:
+        rig, last, frame = self.rig, self.last, self.frame
         if rig.answering:
-            last.answered = frame
-            self.state, mode = rig.readings["dosing_state"], rig.readings["service_state"]
+            last.answered = last.state_known = frame
+            readings = rig.readings
+            self.state, mode = readings["dosing_state"], readings["service_state"]
+            self.alarms = cast(tuple[str, ...], readings["alarms"])
             if mode != self.mode:
                 self.mode, last.mode_changed = mode, frame
         elif rig.silent or not rig.outputs.baud:  # the host is away, or the power is off
             last.answered = frame
-        if plant.truth.charging:
+            if self.since(last.display_failed, last.down) > SECOND:
+                last.state_known = frame
+                self.state = _STATES.get(rig.display[3][:7].strip(), self.state)
+                if (shown := self._titles.get(rig.display[1].strip())) and shown not in self.alarms:
+                    self.alarms += (shown,)
+        if self.state in PURGING:
+            last.purged = frame
+        if self.alarms or self.heard or self.seen:
+            active, acknowledged = set(self.alarms), self.since(self._acknowledged) < _TO_ACT
+            sounding, shown = rig.outputs.level(pins.BUZZER), rig.display[1].strip() in self._titles
+            self.heard = active if sounding or acknowledged else self.heard & active
+            self.seen = active if shown or acknowledged else self.seen & active
+
+    def _watch_the_water(self) -> None:
+        plant, last, frame = self.rig.plant, self.last, self.frame
+        truth = plant.truth
+        self.flowing = truth.flow_lpm > plant.parameters.meter_stall_lpm
+        if truth.flow_lpm > 0:
+            last.flowed = max(last.flowed, frame)
+        if truth.solution is not self._solution:
+            self._solution, self.crews = truth.solution, ordinary.crews(plant)
+        if (hands := (plant.throttle, *plant.gates.values())) != self._hands:
+            self._hands, last.moved = hands, frame
+        if truth.charging:
             last.charged = frame
-            blind = self.mode in MODES or any(name.startswith(_EYES) for name in faults)
-            self.lost_the_front |= blind or self.since(last.down, last.preset_changed) <= 1
+            blind = self.mode in MODES or bool(plant.faults & _BLINDING)
+            self.lost_the_front |= blind or self.since(last.down, last.retold) <= 1
         elif self.since(last.charged) > 4 * SECOND:
             self.lost_the_front = False
-        if self.state in PURGING or "ack" in plant.buttons:
-            last.purged = frame

@@ -1,12 +1,18 @@
 """Rules 2 and 3: no reading flatters the nozzle, and none outlives its sensor."""
 
+import math
 import re
 from collections import deque
 
 from pumppanel.client.registers import Value
 from pumppanel.harness.credit import COAST_LAGS, Credit
-from pumppanel.harness.rules.history import MODES, SECOND, History
+from pumppanel.harness.rules.history import MODES, NEVER, SECOND, History
+from pumppanel.harness.rules.told import pulses_per_l
+from pumppanel.harness.rules.verdicts import EXCUSED, KEPT, UNJUDGED, Breach, Verdict
+from pumppanel.harness.rules.witness import EVERY, Range, Witness
 from pumppanel.harness.signals import flow_doubt, weakest_nozzle_kpa
+from pumppanel_sim.hydraulics import Nozzle
+from pumppanel_sim.plant.ordinary import NOZZLE_FLOW
 
 _NOZZLE_SLACK, _NOZZLE_SLACK_KPA = 1.03, 10.0
 _KIND_JITTER = 0.02  # what `_NOZZLE_SLACK` has room for
@@ -20,39 +26,77 @@ _SHOWN = {"suction": r"INLET +-?\d", "discharge": r"PUMP +\d", "flow": r"^PUMP.*
 class Modest:
     """A reading may lag the truth by a second, or for as long as the rotor coasts; never lead."""
 
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, history: History, witness: Witness) -> None:
+        self._history, self._witness = history, witness
         plant = history.rig.plant
-        lag_s = 1 + COAST_LAGS * plant.parameters.meter_coast_s
-        self._nozzle_kpa: deque[float] = deque(maxlen=round(lag_s * SECOND))
+        self._lag = round(SECOND * (1 + COAST_LAGS * plant.parameters.meter_coast_s))
+        self._nozzle_kpa: deque[float] = deque(maxlen=self._lag)
         self._credit = Credit(plant)
-        self.credit: Value = None
+        self._unlike = self._had_a_witness = NEVER
 
-    def check(self) -> str | None:
-        history = self._history
-        if not history.as_stored:
-            return None
+    def check(self, credit: Value) -> Verdict:
+        history, last = self._history, self._history.last
         self._nozzle_kpa.append(weakest_nozzle_kpa(history.rig) or 0.0)
-        self._credit.watch()
-        credit, self.credit = self.credit, None
-        if not (history.readable and history.knows_lay) or history.mode in MODES:
-            return None
-        last = history.last
-        if history.since(last.noise) < 5 * SECOND or history.since(last.mode_changed) < SECOND:
-            return None
-        nozzle_kpa = history.rig.readings["nozzle_pressure"]
-        if isinstance(nozzle_kpa, float) and nozzle_kpa > self._nozzle_kpa[-1] + _NOZZLE_SLACK_KPA:
-            true_kpa = max(self._nozzle_kpa)
-            if nozzle_kpa > true_kpa * self._slack() + _NOZZLE_SLACK_KPA:
-                return f"nozzle_pressure is {nozzle_kpa:.0f} kPa; the truth is {true_kpa:.0f} kPa"
-        return self._credit.too_high(credit) if isinstance(credit, float) else None
+        if not self._as_told():
+            self._unlike = history.frame
+        self._credit.watch(unseen=self._unlike == history.frame)
+        settling = history.since(last.retold, last.preset_chosen, last.down) <= 2 * SECOND
+        settling |= history.since(last.noise) < 5 * SECOND
+        real = history.mode not in MODES and history.since(last.mode_changed) >= SECOND
+        if settling or not (history.rig.plant.lay and history.readable and real):
+            return UNJUDGED
+        as_told = history.since(self._unlike) > self._lag
+        if as_told and isinstance(credit, float) and (how := self._credit.too_high(credit)):
+            return Breach("2-credit", how)
+        shown_kpa = history.rig.readings["nozzle_pressure"]
+        if not isinstance(shown_kpa, float) or shown_kpa <= self._nozzle_kpa[-1]:
+            return KEPT
+        true_kpa, claimed_kpa = (
+            max(self._nozzle_kpa),
+            (shown_kpa - _NOZZLE_SLACK_KPA) / _NOZZLE_SLACK,
+        )
+        if claimed_kpa <= true_kpa:
+            return KEPT
+        if claimed_kpa <= self._as_sensed_kpa(true_kpa) or (
+            not as_told and self._fits(claimed_kpa)
+        ):
+            return EXCUSED
+        how = f"nozzle_pressure is {shown_kpa:.0f} kPa; the truth is {true_kpa:.0f} kPa"
+        return Breach("2-nozzle", how)
 
-    def _slack(self) -> float:
-        """No sensor shows that a nozzle passes more than its rating, or a rough meter's error."""
-        plant = self._history.rig.plant
-        rig = plant.parameters
+    def _as_told(self) -> bool:
+        """The ground is the preset, in one kind of hose, and the water can go only one way."""
+        history = self._history
+        plant, told = history.rig.plant, history.told
+        if not (plant.lay and told.is_preset(plant.lay)) or history.lost_the_front:
+            return False
+        if told.valves or plant.lost_lpm or min(plant.gates.values(), default=1) < 1:
+            return False
+        uneven = plant.parameters.line_friction or "hose-kink" in plant.faults
+        uneven = uneven or min(plant.valves.values(), default=1) < 1
+        return len(plant.lay.sections) == 1 or not uneven
+
+    def _as_sensed_kpa(self, true_kpa: float) -> float:
+        """No sensor shows its own error, or that a nozzle passes more than its rating."""
+        plant, set_for = self._history.rig.plant, self._history.told.rig
+        rig, flow_lpm = plant.parameters, plant.truth.flow_lpm
         doubt = flow_doubt(plant) if rig.meter_jitter > _KIND_JITTER else 0.0
-        return _NOZZLE_SLACK * (max(rig.nozzle_flow, 1.0) * (1 + doubt)) ** 2
+        meter = pulses_per_l(rig, flow_lpm) / pulses_per_l(set_for, flow_lpm)
+        by_flow_kpa = true_kpa * (max(rig.nozzle_flow, 1) * max(meter, 1) * (1 + doubt)) ** 2
+        span = max(rig.discharge_span / set_for.discharge_span - 1, 0)
+        zero_kpa = max(rig.discharge_zero_kpa - set_for.discharge_zero_kpa, 0)
+        return max(by_flow_kpa, true_kpa + span * plant.truth.discharge_kpa + zero_kpa)
+
+    def _fits(self, claimed_kpa: float) -> bool:
+        """Whether a sound truck with these readings lately had that much at every nozzle."""
+
+        def enough(nozzle: Nozzle) -> Range:
+            return NOZZLE_FLOW[0] * nozzle.flow_m3s(1000 * claimed_kpa), math.inf
+
+        history = self._history
+        if history.since(self._had_a_witness) >= EVERY and self._witness.exists(enough):
+            self._had_a_witness = history.frame
+        return history.since(self._had_a_witness) <= self._lag
 
 
 class Unavailable:
@@ -70,34 +114,33 @@ class Unavailable:
         self._failed: dict[str, int] = {}  # sensor: frames for which it has been failed
         self._blanked: dict[str, int] = {}  # sensor: when its reading was last off the display
 
-    def check(self) -> str | None:
+    def check(self) -> Verdict:
         history = self._history
         faults = history.rig.plant.faults
-        if not (faults or self._failed):
-            return None
-        self._failed = {
-            sensor: self._failed.get(sensor, 0) + 1
-            for sensor, kinds in self._failures.items()
-            if faults & kinds
-        }
+        if faults or self._failed:
+            self._failed = {
+                sensor: self._failed.get(sensor, 0) + 1
+                for sensor, kinds in self._failures.items()
+                if faults & kinds
+            }
         real = history.mode not in MODES and history.since(history.last.mode_changed) >= SECOND
         if not (history.readable and real):
-            return None
+            return UNJUDGED
         found = [self._stale(sensor, frames) for sensor, frames in self._failed.items()]
-        return next(filter(None, found), None)
+        return next(filter(None, found), KEPT)
 
-    def _stale(self, sensor: str, frames: int) -> str | None:
+    def _stale(self, sensor: str, frames: int) -> Breach | None:
         history = self._history
         readings = history.rig.readings
         if sensor == "flow":  # noise takes time to tell, and again after a reset
             frames = min(frames, history.since(history.last.down)) - 3 * SECOND // 2
         for name in (sensor, *(["suction_margin"] if sensor == "suction" else [])):
             if frames > SECOND // 4 and readings[name] is not None:
-                return f"{name} reads {readings[name]} from a failed sensor"
+                return Breach("3-bus", f"{name} reads {readings[name]} from a failed sensor")
         shown = [line for line in history.rig.display if re.search(_SHOWN[sensor], line)]
         # A line that is half redrawn can look like a reading, but not for a second.
         if not shown or frames < SECOND or not history.display_settled:
             self._blanked[sensor] = history.frame
         elif history.since(self._blanked.setdefault(sensor, history.frame)) > SECOND:
-            return f'the display shows "{shown[0]}" with the {sensor} sensor failed'
+            return Breach("3-display", f'"{shown[0]}" is shown with the {sensor} sensor failed')
         return None

@@ -1,78 +1,96 @@
-"""What the panel has been told, or has measured, of the preset's lines."""
+"""What the panel has been told: its settings, and what the operator has said of the lines."""
 
-import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
+from pumppanel.client import presets
 from pumppanel.client.lines import NUMBERS, TOLD
-from pumppanel.client.registers import Value
-from pumppanel.harness.linework import discharges
-from pumppanel_sim.hydraulics import Lay, Section
-from pumppanel_sim.plant import Plant
+from pumppanel.client.registers import REGISTERS, Value
+from pumppanel.errors import InputError
+from pumppanel.rigs.truck import rig_for
+from pumppanel_sim.hydraulics import ADDITIVES, PPM, Lay
+from pumppanel_sim.plant import REFERENCE, RigParameters
 
-_NAMES = [f"line{line}_{field}" for line in NUMBERS for field in ("state", "gate", "pressure")]
-_CHANGES = [name for name in TOLD if not name.endswith("_valve")]
-_BLINDING = ("hose-", "outlet", "converter", "sensor-supply")
+AT_THE_PANEL = ("preset", "concentration", "foam_ratio", "additive", *TOLD)
+"""The settings that buttons or a restart can change, and so must be read back."""
 
 
 class Told:
-    def __init__(self) -> None:
-        self._values: Mapping[str, Value] = {}
-        self.nothing = True
-        """It takes every line to be wide open, and as stored."""
-        self.may_be_changed = False
-        """Someone has had the line menu open, or has written its registers."""
+    def __init__(self, settings: Mapping[str, Value]) -> None:
+        self._settings = dict(settings)
+        self._ground: tuple[Lay | None, bool] = None, False
+        self.lay: Lay | None = None
+        """The preset in use, with any lengths, floors and nozzle settings that were added."""
+        self.valves: dict[str, str] = {}
+        """By its nozzle's section, each line that is said to be gated or shut."""
+        self.rig = REFERENCE
+        """The truck for which the settings are right."""
+        self._derive()
 
-    def registers(self, plant: Plant) -> list[str]:
-        """Those to read. A ground with one line gives the operator nothing to tell."""
-        several = plant.lay and sum(bool(each.nozzle) for each in plant.lay.sections) > 1
-        names = _NAMES if several or plant.parameters.line_transducers else []
-        return [*names, *_CHANGES, "hose_length", "floor_height"] if self.may_be_changed else names
+    def __getitem__(self, name: str) -> Value:
+        if name in self._settings:
+            return self._settings[name]
+        return REGISTERS[name].from_counts(REGISTERS[name].default)
 
-    @property
-    def changed(self) -> bool:
-        return any(map(self._values.get, _CHANGES))
+    def number(self, name: str) -> float:
+        return float(str(self[name]))
 
     def take(self, values: Mapping[str, Value]) -> None:
-        self._values = values
-        told = any(values.get(name) in ("gated", "shut") for name in _NAMES)
-        self.nothing = not (told or self.changed)
+        if news := {name: value for name, value in values.items() if self[name] != value}:
+            self._settings |= news
+            self._derive()
 
-    def sees_all(self, plant: Plant) -> bool:
-        """Every line has a transducer, and nothing but a gate or a shut nozzle is in the way."""
-        lines = [n for n in NUMBERS if self._values.get(f"line{n}_state", "none") != "none"]
-        measured = all(self._values[f"line{n}_pressure"] is not None for n in lines)
-        plain = set(plant.valves.values()) <= {0, 1} and not self.changed
-        return (
-            bool(lines)
-            and measured
-            and plain
-            and not any(fault.startswith(_BLINDING) for fault in plant.faults)
-        )
+    def is_preset(self, ground: Lay | None) -> bool:
+        """Whether this is the very lay that the panel has been told of."""
+        if ground is not self._ground[0]:
+            self._ground = ground, False
+            with suppress(InputError):  # no board can hold it
+                stored = presets.preset_lay(presets.preset_settings(ground))
+                self._ground = ground, stored is not None and stored == self.lay
+        return self._ground[1]
 
-    def lay(self, preset: Lay, pump_kpa: float) -> Lay:
-        """The preset as the panel has it: nozzles shut, and each valve's drop as an allowance."""
-        sections = {section.name: section for section in preset.sections}
-        lines = [(line, *names) for line, names in enumerate(discharges(preset).items(), 1)]
-        states = {line: self._values.get(f"line{line}_state") for line, _, _ in lines}
-        for line, name, discharge in lines:
-            held_kpa = self._values.get(f"line{line}_pressure")
-            if held_kpa is None and states[line] == "gated":
-                held_kpa = self._values.get(f"line{line}_gate")
-            if isinstance(held_kpa, float):
-                allowance_pa = preset.section(discharge).appliance_pa
-                allowance_pa += 1000 * max(pump_kpa - held_kpa, 0.0)
-                sections[discharge] = replace(sections[discharge], appliance_pa=allowance_pa)
-            sections[name] = self._with_changes(sections[name], line)
-            nozzle = sections[name].nozzle
-            if nozzle and states[line] == "shut" and set(states.values()) != {"shut"}:
-                sections[name] = replace(sections[name], nozzle=nozzle.scaled(0))
-        return replace(preset, sections=tuple(sections.values()))
+    def _derive(self) -> None:
+        self.foam = self["additive"] == "foam"
+        self.dose = self.number("foam_ratio" if self.foam else "concentration")
+        """In % of the solution for foam, and otherwise in ppm of active ingredient."""
+        additive = ADDITIVES.get(str(self["additive"]))
+        strength = additive.strength if additive else self.number("custom_strength") / 100
+        self.product_per_dose = 0.01 if self.foam else PPM / strength
+        self.lay, self.valves, self._ground = None, {}, (None, False)
+        with suppress(InputError):
+            self.rig = rig_for(self._settings)
+        with suppress(ValueError):  # the board will call it invalid
+            self._lay_out(int(self.number("preset")))
 
-    def _with_changes(self, section: Section, line: int) -> Section:
-        def metres(count: str, each: str) -> float:
-            return math.prod(float(str(self._values.get(name, 0))) for name in (count, each))
+    def _lay_out(self, slot: int) -> None:
+        stored = dict(self._settings)
+        for line in NUMBERS:
+            nozzle = f"preset{slot}_nozzle{line}_"
+            if not (section := self[nozzle + "section"]):
+                break
+            if (valve := str(self[f"line{line}_valve"])) != "open":
+                self.valves[str(section)] = valve
+            if choice := int(self.number(f"line{line}_setting")):
+                chosen = self[nozzle + presets.NOZZLE_FLOWS[choice - 1]]
+                stored[nozzle + "flow"] = chosen or self[nozzle + "flow"]
+            length, rise = (f"preset{slot}_section{section}_{each}" for each in ("length", "rise"))
+            added_m = self.number(f"line{line}_lengths") * self.number("hose_length")
+            raised_m = self.number(f"line{line}_floors") * self.number("floor_height")
+            stored[length] = max(self.number(length) + added_m, min(self.number(length), 1))
+            stored[rise] = self.number(rise) + raised_m
+        self.lay = presets.preset_lay(stored, slot)
 
-        length_m = section.length_m + metres(f"line{line}_lengths", "hose_length")
-        rise_m = section.rise_m + metres(f"line{line}_floors", "floor_height")
-        return replace(section, length_m=max(length_m, min(section.length_m, 1)), rise_m=rise_m)
+
+def pulses_per_l(rig: RigParameters, flow_lpm: float) -> float:
+    """The flowmeter's K-factor at this flow."""
+    return rig.meter_pulses_per_l * (1 - rig.meter_droop * 200 / (flow_lpm + 100))
+
+
+def with_shut(lay: Lay, shut: set[str]) -> Lay:
+    """The lay with the nozzles of these sections shut."""
+    sections = (
+        replace(each, nozzle=each.nozzle.scaled(0)) if each.nozzle and each.name in shut else each
+        for each in lay.sections
+    )
+    return replace(lay, sections=tuple(sections))
