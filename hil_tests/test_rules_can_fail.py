@@ -7,9 +7,9 @@ from pumppanel.harness import campaign, runner, scenario
 
 
 def test_a_campaign_saves_a_failure_that_plays_again(tmp_path):
-    bug = {"file": "sensing/coast.py", "right": "state[_SPARE] == 0", "wrong": "False"}  # no dosing
+    bug = {"file": "sensing/coast.py", "right": "return not self._spare", "wrong": "return False"}
     target = runner.Target(firmware=plant(bug, tmp_path))
-    outcome = campaign.run(1, 60, target=target, failures=tmp_path)
+    outcome = campaign.run(1, 60, target=target, failures=tmp_path, past=["7"])
     (failure,) = outcome.result.failures
     assert "safety rule" in failure.what
     saved = scenario.load(outcome.saved)

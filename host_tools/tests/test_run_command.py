@@ -180,7 +180,7 @@ def test_a_campaign_on_a_truck_finds_a_forks_bug_and_saves_it_whole(tmp_path, ca
     report = json.loads(capsys.readouterr().out)
     assert "ForkError" in report["failures"][0]["finding"]
     saved = scenario.load(report["scenario"])
-    assert (saved.rig.discharge_loop, saved.settings["preset1_name"]) == (True, "Scenario")
+    assert (saved.rig.discharge_loop, saved.settings["preset1_name"]) == (True, "Crosslay")
 
 
 def test_the_demo(tmp_path, capsys):
@@ -204,7 +204,7 @@ def test_the_demo(tmp_path, capsys):
 @pytest.mark.parametrize("options", [("--seed", "3"), ("--endurance",)])
 def test_a_short_campaign(options, tmp_path, capsys):
     arguments = ["campaign", "--duration", "150 s", "--failures", str(tmp_path), "--json"]
-    code = main([*arguments, *options])
+    code = main([*arguments, *options, "--past", "7"])
     report = json.loads(capsys.readouterr().out)
     assert (code, report["failures"], report["ticks"]) == (0, [], 7500)
     assert report["dosing_ticks"] > 1000
@@ -217,7 +217,7 @@ def test_a_pumper_campaign_uses_only_what_the_board_has(dropped, tmp_path, capsy
     own = re.sub(rf"(?m)^({dropped}) = .*\n", "", shipped).replace('"pico-plus"', '"own"')
     (tmp_path / "own.toml").write_text(own, encoding="utf-8")
     options = ["--board", str(tmp_path / "own.toml"), "--failures", str(tmp_path), "--json"]
-    assert main(["campaign", "--pumper", "--duration", "20 s", *options]) == 0
+    assert main(["campaign", "--pumper", "--duration", "20 s", "--past", "7", *options]) == 0
     assert json.loads(capsys.readouterr().out)["ticks"] == 1000
 
 

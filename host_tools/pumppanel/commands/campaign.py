@@ -12,10 +12,11 @@ from pumppanel.harness import campaign
 from pumppanel.harness.campaign import Outcome
 from pumppanel.harness.expectations import show
 from pumppanel.harness.operations import POLYMER_RIGS
+from pumppanel.harness.rules import CHECKED, CLAUSES
 from pumppanel.harness.runner import FAILURES, Target
 from pumppanel.harness.signals import register
 from pumppanel.rigs.targets import is_simulated
-from pumppanel.terminal import progress
+from pumppanel.terminal import judged, progress
 from pumppanel.terminal.options import Board, Firmware, JsonOption, Uf2
 from pumppanel.terminal.output import print_json, print_table, say
 
@@ -47,13 +48,20 @@ def command(
             "--config",
             "--settings",
             metavar="FILE",
-            help="Your truck's settings file; its presets are left out",
+            help="Your truck's settings file, with its presets and additive",
         ),
     ] = None,
     pumper: Annotated[
         bool,
         typer.Option("--pumper", help="Work gated lines, automatic nozzles, the water and foam"),
     ] = False,
+    past: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RULE", help="Go on past a rule or clause, such as 7 or 7-chart"),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Processes; one for each core unless told")
+    ] = None,
 ) -> None:
     """Check the safety rules on every tick, under seeded random operations and faults."""
     duration_s = quantity("--duration", duration, "time", "2 min" if endurance else "20 s", "100 h")
@@ -63,17 +71,22 @@ def command(
         raise InputError("--pumper: it brings its own truck, so takes no --config or --endurance")
     with located("--rig"):
         rig = rig and choose(rig, POLYMER_RIGS, "rig")
+    with located("--past"):
+        known = (*map(str, CHECKED), *CLAUSES)
+        past = [choose(name, known, "rule") for each in past or () for name in each.split(",")]
     target = Target(on, uf2=uf2, firmware=firmware, board=board)
     target.check()
     started = time.monotonic()
     with progress.showing("Campaign", duration_s) as report:
-        outcome = campaign.run(
+        outcome = campaign.spread(
             seed,
             duration_s,
-            endurance,
             target,
             failures,
             report,
+            workers=workers,
+            past=past,
+            endurance=endurance,
             healthy=healthy,
             rig=rig,
             config=config,
@@ -93,7 +106,10 @@ def _summary(outcome: Outcome) -> dict[str, object]:
     return {
         "board": outcome.result.board,
         "passed": not outcome.result.failures,
+        "shifts": outcome.shifts,
         "ticks": outcome.ticks,
+        "rules": judged.summary(outcome.result.tally),
+        "passed_over": outcome.passed_over,
         "dosing_ticks": outcome.dosing_ticks,
         "open_ticks": outcome.open_ticks,
         "advised_ticks": outcome.advised_ticks,
@@ -109,16 +125,19 @@ def _summary(outcome: Outcome) -> dict[str, object]:
 
 def _report(outcome: Outcome) -> None:
     share = outcome.dosing_ticks / max(outcome.ticks, 1)
-    say(f"{outcome.ticks:,} ticks, {share:.0%} with the injector on; {outcome.events:,} events")
+    trucks = f"{outcome.shifts} trucks" if outcome.shifts > 1 else "one truck"
+    say(f"{outcome.ticks:,} ticks on {trucks}, {share:.0%} with the injector on")
+    say(f"{outcome.events:,} events")
     say(f"Alarms raised: {', '.join(sorted(outcome.result.alarms)) or 'none'}")
     if outcome.open_ticks:
         share = outcome.advised_ticks / outcome.open_ticks
         say(f"Advice was on the display for {share:.1%} of the time that a sound lay flowed")
     if (unseen := outcome.unseen).seconds:
         say(
-            f"For {unseen.seconds:.0f} s it did harm that the sensors could not show, with the "
-            f"weakest nozzle from {unseen.lowest:.0%} to {unseen.highest:.0%} of its rating"
+            f"For {unseen.seconds:.0f} s it did harm that the sensors could not show, with "
+            f"nozzles from {unseen.lowest:.0%} to {unseen.highest:.0%} of their rating"
         )
+    judged.report(outcome.result.tally)
     if outcome.totals:
         rows = [
             (
@@ -135,7 +154,11 @@ def _report(outcome: Outcome) -> None:
         )
     for failure in outcome.result.failures_in(outcome.system):
         say(f"FAIL  {failure}", "red")
+    for clause, seeds in sorted(outcome.passed_over.items()):
+        say(f"Went past {clause} on {len(seeds)} of {trucks}, first with seed {seeds[0]}", "yellow")
     if outcome.saved:
         say(f"Saved as {outcome.saved}", "bold red")
+    elif outcome.passed_over:
+        say("Passed: no other safety rule was broken", "bold green")
     else:
         say("Passed: no safety rule was broken", "bold green")

@@ -1,30 +1,39 @@
 """Random operations and faults with the safety rules checked on every tick."""
 
+import math
 import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
 from pumppanel.boards import description
+from pumppanel.client.forks import table_of
 from pumppanel.config import file as settings_file
 from pumppanel.config.values import PLAIN
 from pumppanel.files import textfile
 from pumppanel.files.fields import located
 from pumppanel.files.units import System
 from pumppanel.harness import scenario as scenarios
+from pumppanel.harness import trucks
+from pumppanel.harness.cores import map_on_cores
 from pumppanel.harness.operations import Shift
 from pumppanel.harness.operator import ADVICE
 from pumppanel.harness.player import Failure, Player
 from pumppanel.harness.pumper import PumperShift
 from pumppanel.harness.rules.advice import Unseen
+from pumppanel.harness.rules.verdicts import CLAUSES
 from pumppanel.harness.runner import FAILURES, VIRTUAL, Result, Target, playing
 from pumppanel.rigs.rig import Rig
 from pumppanel.rigs.truck import rig_for
 from pumppanel_sim.pins import FRAMES_PER_S
 
+_LONGEST_SHIFT_S = 300
+_NEXT_SEED = 1_000_001  # so that campaigns of nearby seeds share no shift
 _HEAP_SAMPLES = 24
 _WARM_UP = 3000  # frames, within which the first save and first faults settle the heap
 _TOTAL_TOLERANCE = 0.001
@@ -52,6 +61,27 @@ class Outcome:
     saved: Path | None = None
     _pulses: int = 0
     system: System = System.METRIC
+    shifts: int = 1
+    passed_over: dict[str, list[int]] = field(default_factory=dict)
+    """By clause that it went on past, the seeds of the shifts that broke it."""
+
+    def add(self, later: "Outcome") -> None:
+        """Take in the next shift. An alarm's time is counted from the start of the first."""
+        result, start_s = self.result, self.ticks / FRAMES_PER_S
+        for name, time_s in later.result.alarms.items():
+            result.alarms.setdefault(name, start_s + time_s)
+        for name in ("events", "shifts", "ticks", "dosing_ticks", "open_ticks", "advised_ticks"):
+            setattr(self, name, getattr(self, name) + getattr(later, name))
+        for clause, seeds in later.passed_over.items():
+            self.passed_over.setdefault(clause, []).extend(seeds)
+        result.tally.frames.update(later.result.tally.frames)
+        result.failures += later.result.failures
+        self.saved = later.saved
+        self.unseen = Unseen(
+            self.unseen.seconds + later.unseen.seconds,
+            min(self.unseen.lowest, later.unseen.lowest),
+            max(self.unseen.highest, later.unseen.highest),
+        )
 
     def watch(self, time_s: float, rig: Rig) -> None:
         self.ticks += 1
@@ -79,24 +109,28 @@ def run(
     rig: str | None = None,
     config: Path | None = None,
     pumper: bool = False,
+    past: Collection[str] = (),
 ) -> Outcome:
-    """Stops at the first failure, and saves it in the folder `failures` as a scenario file.
+    """One shift. It stops at the first failure, and saves it in `failures` as a scenario file.
 
-    `config` is a truck's settings file. The campaign brings its own lays and additive.
+    `config` is a truck's settings file. `past` are rules or clauses whose breach is only noted.
     """
     board = description.load(target.board)
-    shift = PumperShift if pumper else Shift
-    tables = shift(seed, duration_s, endurance, healthy, rig, board.fittings).tables()
+    truck = settings_file.load(config) if config else None
+    shift = seed, duration_s, endurance, healthy, rig, board.fittings
+    with located(str(config or "campaign")):
+        plan = PumperShift(*shift) if pumper else Shift(*shift, truck.settings if truck else None)
+    tables = plan.tables()
     path = failures / f"campaign-{seed}.toml"
-    truck = _fit_truck(tables, config, f"campaign-{seed}.settings.toml") if config else ""
+    text = _fit_truck(tables, truck, f"campaign-{seed}.settings.toml") if truck else ""
     with tempfile.TemporaryDirectory() as folder:
         if truck:
-            Path(folder, tables["config"]).write_text(truck, encoding="utf-8")
+            Path(folder, tables["config"]).write_text(text, encoding="utf-8")
         scenario = scenarios.parse(tables, Path(folder, path.name))
-    with playing(scenario, target) as player:
-        outcome = Outcome(len(tables["event"]), Result(player.checks, player.failures, True))
-        outcome.result.board, outcome.system = board.name, scenario.system
-        player.watchers += [outcome.watch, outcome.result.watch]
+    known = tuple(clause for clause in CLAUSES if clause in past or clause[0] in past)
+    with playing(replace(scenario, expected_failures=known), target) as player:
+        outcome = Outcome(len(tables["event"]), Result.of(player), system=scenario.system)
+        player.watchers.append(outcome.watch)
         if player.rules:
             outcome.unseen = player.rules.advice.unseen
         sample_at, report_at = _WARM_UP, 0
@@ -110,24 +144,69 @@ def run(
                 report_at += 500
         if endurance and not player.failures:
             _audit(player, outcome)
+    outcome.passed_over = {clause: [seed] for clause in player.expected}
     if player.failures:
+        tables["waives"] = list(past)
         if isinstance(given := target.board, str | Path):
             tables["board"] = Path(given).resolve().as_posix() if Path(given).suffix else given
         _save(tables, player.failures[0], path, target.firmware)
         if truck:
-            textfile.write_atomic(path.with_name(tables["config"]), truck)
+            textfile.write_atomic(path.with_name(tables["config"]), text)
         outcome.saved = path
     return outcome
 
 
-def _fit_truck(tables: dict[str, Any], config: Path, name: str) -> str:
-    """Point the scenario at a file called `name`, and return its text: the truck less its lays."""
-    truck = settings_file.load(config)
-    settings = {k: v for k, v in truck.settings.items() if k in PLAIN} | {"preset": 1}
-    with located(str(config)):
-        if rig_for(settings).meter_droop:  # no one K-factor turns its pulses into water
-            checks = tables.get("expect", [])
-            tables["expect"] = [each for each in checks if each["register"] != "water_total"]
+def spread(
+    seed: int,
+    duration_s: float,
+    target: Target = VIRTUAL,
+    failures: Path = FAILURES,
+    progress: Callable[[float], None] = lambda time_s: None,
+    *,
+    workers: int | None = None,
+    **options: Any,
+) -> Outcome:
+    """The time in shifts, each on a new truck, over the cores. `options` are those of `run`.
+
+    It ends with the first shift that fails, so the outcome does not depend on `workers`.
+    """
+    count = 1 if options.get("endurance") else math.ceil(duration_s / _LONGEST_SHIFT_S)
+    if count == 1:
+        return run(seed, duration_s, target=target, failures=failures, progress=progress, **options)
+    seeds = [seed + _NEXT_SEED * number for number in range(count)]
+    with tempfile.TemporaryDirectory() as folder:
+        work = partial(_shift, duration_s / count, target, Path(folder), options)
+        with closing(map_on_cores(work, seeds, workers)) as shifts:
+            outcome = next(shifts)
+            while outcome.shifts < count and not outcome.saved:
+                progress(outcome.ticks / FRAMES_PER_S)
+                outcome.add(next(shifts))
+        if saved := outcome.saved:  # a later shift may have failed too, on another core
+            failures.mkdir(parents=True, exist_ok=True)
+            for each in Path(folder).glob(f"{saved.stem}.*"):
+                textfile.write_atomic(failures / each.name, each.read_text(encoding="utf-8"))
+            outcome.saved = failures / saved.name
+    return outcome
+
+
+def _shift(
+    duration_s: float, target: Target, failures: Path, options: dict[str, Any], seed: int
+) -> Outcome:
+    """In a worker, which has yet to learn a fork's registers."""
+    with table_of(target.firmware):
+        outcome = run(seed, duration_s, target=target, failures=failures, **options)
+    outcome.result.checks = []  # they hold functions, which cannot leave the process
+    return outcome
+
+
+def _fit_truck(tables: dict[str, Any], truck: settings_file.SettingsFile, name: str) -> str:
+    """Point the scenario at a file called `name`, and return its text."""
+    settings = truck.settings
+    if not trucks.written_presets(settings):  # the campaign's own lays take the slots
+        settings = {k: v for k, v in settings.items() if k in PLAIN}
+    if rig_for(settings).meter_droop:  # no one K-factor turns its pulses into water
+        checks = tables.get("expect", [])
+        tables["expect"] = [each for each in checks if each["register"] != "water_total"]
     tables["config"] = name
     return settings_file.dump(settings, truck.system, truck.simulated)
 

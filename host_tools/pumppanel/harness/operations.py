@@ -2,23 +2,31 @@
 
 import random
 from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any
 
-from pumppanel.files import layfile
-from pumppanel.harness.events import part_of_fault
+from pumppanel.client.presets import SLOTS
+from pumppanel.config.values import Settings
+from pumppanel.files.fields import Table
+from pumppanel.harness import trucks
+from pumppanel.harness.events import part_of_fault, read_lay
+from pumppanel.rigs.truck import rig_for
+from pumppanel_sim.hydraulics.water import LPM
 from pumppanel_sim.pins import FRAMES_PER_S
-from pumppanel_sim.plant import FAULTS
+from pumppanel_sim.plant import FAULTS, RIGS
 from pumppanel_sim.wiring import PICO
 
 _QUIET_END_S = 8.0
 POLYMER_RIGS = ("reference", "rough")
+BIG_PUMP = {"lift": "-1 m", "hydrant_flow": "8000 L/min", "pump_rated_flow": "4000 L/min"}
 
 
 class Shift:
-    """The seed chooses the rig, the lay and how far its hose is from the preset.
+    """The seed chooses the lay, and an ordinary truck's errors.
 
     An `endurance` shift keeps to one boot, and leaves out what stops the totals by design.
     A `healthy` one has no fault and no wrong preset, so any alarm in it is a false one.
+    With the settings of a `truck`, it doses that truck's additive, on its presets if it has any.
     """
 
     lays: tuple[tuple[str, int, int], ...] = (
@@ -37,17 +45,30 @@ class Shift:
         healthy: bool = False,
         rig: str | None = None,
         parts: Collection[str] = PICO.parts,
+        truck: Settings | None = None,
     ) -> None:
         self._faults = [name for name in FAULTS if part_of_fault(name) in ("", *parts)]
         self._rng = random.Random(seed)
         self._seed, self._duration_s, self._endurance = seed, duration_s, endurance
         self._healthy = healthy
+        self._truck = truck
+        self._foam = (truck or {}).get("additive") == "foam"
+        self._own_lays = trucks.written_presets(truck or {})
+        self._lay: str | trucks.Tables
         self._lay, *self._flows = self._rng.choice(self.lays)
-        self._rig = {
-            "base": rig or POLYMER_RIGS[seed // 2 % len(POLYMER_RIGS)],
-            "hose_friction": f"{self._rng.choice([70, 130, self._rng.randint(70, 130)])} %",
-        }
-        lay = layfile.read_lay(layfile.EXAMPLES / f"{self._lay}.toml")
+        self._slots = list(self._own_lays) or [1, 2, 3]
+        self._slot = self._rng.choice(self._slots) if self._own_lays else 1
+        if self._own_lays:
+            self._lay = {"section": self._own_lays[self._slot]}
+        lay = read_lay(Table({"lay": self._lay}, "the campaign", None), Path())
+        if self._own_lays:
+            rated_lpm = sum(each.nozzle.rated_m3s for each in lay.sections if each.nozzle) / LPM
+            self._flows = [45, round(1.25 * rated_lpm)]
+        base = rig or POLYMER_RIGS[seed // 2 % len(POLYMER_RIGS)]
+        errors = trucks.ordinary_errors(self._rng, lay, rig_for(truck or {}, RIGS[base]))
+        if endurance:  # its totals are held to the flowmeter's true K-factor
+            del errors["meter_k"], errors["meter_droop"]
+        self._rig = {"base": base, **errors, **(BIG_PUMP if self._own_lays else {})}
         self._sections = [section.name for section in lay.sections]
         self._nozzles = [section.name for section in lay.sections if section.nozzle]
         self._events: list[dict[str, Any]] = []
@@ -70,6 +91,11 @@ class Shift:
             "additive": {"product": "peo-slurry", "concentration": "30 ppm"},
             "event": [event | {"at": f"{event['at']:.2f} s"} for event in events],
         }
+        if self._truck is not None:
+            del tables["additive"]
+            tables["settings"] = {"dosing": "on", "preset": self._slot}
+        if self._own_lays:
+            tables |= {"presets": [], "operator": "answers"}
         if self._healthy:
             tables["only_alarms"] = []
         if self._endurance:
@@ -110,11 +136,6 @@ class Shift:
             self._wait(20, 90)
             self._rng.choice(operations)()
 
-    @property
-    def _late(self) -> bool:
-        """What ends the checking of rule 2 is kept for the last fifth, unless the seed is odd."""
-        return self._seed % 2 == 1 or self._now_s > 0.8 * self._duration_s
-
     def _do(self, after_s: float = 0.0, /, **keys: Any) -> None:
         self._events.append(
             {"at": round((self._now_s + after_s) * FRAMES_PER_S) / FRAMES_PER_S, **keys}
@@ -138,22 +159,20 @@ class Shift:
         self._do(throttle=f"{self._rng.randint(30, 100)} %")
 
     def _valve(self) -> None:
-        if len(self._sections) == 1 or self._late:
-            section = self._rng.choice(self._sections)
-            self._do(valve={section: self._rng.choice(["0 %", "30 %", "70 %"])}, **self._ramp())
-            self._wait(1, 10)
-            self._do(valve={section: "100 %"})
+        section = self._rng.choice(self._sections)
+        self._do(valve={section: self._rng.choice(["0 %", "30 %", "70 %"])}, **self._ramp())
+        self._wait(1, 10)
+        self._do(valve={section: "100 %"})
 
     def _all_nozzles(self, opening: str, **ramp: str) -> None:
         self._do(valve=dict.fromkeys(self._nozzles, opening), **ramp)
 
     def _pulse(self) -> None:
         """A pulsed attack: every nozzle opened and shut in turn."""
-        if self._healthy or len(self._sections) == 1 or self._late:
-            ramp = self._rng.choice([{}, {"over": "0.4 s"}])
-            for opening in ["0 %", "100 %"] * self._rng.randint(2, 6):
-                self._all_nozzles(opening, **ramp)
-                self._wait(1.5, 4)
+        ramp = self._rng.choice([{}, {"over": "0.4 s"}])
+        for opening in ["0 %", "100 %"] * self._rng.randint(2, 6):
+            self._all_nozzles(opening, **ramp)
+            self._wait(1.5, 4)
 
     def _shut(self) -> None:
         self._all_nozzles("0 %", **self._ramp())
@@ -173,12 +192,13 @@ class Shift:
         rng = self._rng
         self._do(supply=f"{rng.uniform(11, 15):.1f} V", refill=True, write={"command": "refill"})
         self._wait(0.5)
-        dose = f"{rng.randint(20, 40)} ppm"
-        self._do(write={"concentration": dose, "dosing": rng.choice(["on", "on", "off"])})
+        dose = {"concentration": f"{rng.randint(20, 40)} ppm"} if self._truck is None else {}
+        self._do(write=dose | {"dosing": rng.choice(["on", "on", "off"])})
 
     def _wrong_preset(self) -> None:
         """It stays while other things happen."""
-        self._do(write={"preset": self._rng.randint(2, len(self.lays))})
+        others = [slot for slot in self._slots if slot != self._slot]
+        self._do(write={"preset": self._rng.choice(others or [self._slot % SLOTS + 1])})
         self._pending_preset_s = self._now_s + self._rng.uniform(10, 60)
 
     def _stop(self) -> None:
@@ -195,8 +215,7 @@ class Shift:
 
     def _fault(self) -> None:
         """It stays while other things happen, so faults overlap."""
-        left_out = set() if self._late else {"hose-burst"}
-        left_out |= {"flowmeter-noise"} if self._endurance else set()
+        left_out = {"flowmeter-noise"} if self._endurance else set()
         fault = self._rng.choice([name for name in self._faults if name not in left_out])
         self._do(fault=fault)
         self._do(self._rng.choice([0.1, 0.5, 3, 10, 30]), clear=fault)
@@ -211,8 +230,8 @@ class Shift:
 
     def _setting(self) -> None:
         rng = self._rng
-        choices = {
-            "concentration": f"{rng.randint(10, 50)} ppm",
+        foam = {"foam_ratio": f"{rng.choice([0.1, 0.3, 0.5, 1, 3])} %"}
+        choices = (foam if self._foam else {"concentration": f"{rng.randint(10, 50)} ppm"}) | {
             "dosing": rng.choice(["on", "off"]),
             "units": rng.choice(["metric", "us"]),
             "command": "acknowledge" if self._endurance else "save",  # a save loses pulses
@@ -228,7 +247,7 @@ class Shift:
             self._do(write=write)
         if self._now_s > self._pending_preset_s:
             self._wait(0.3)
-            self._do(write={"preset": 1})
+            self._do(write={"preset": self._slot})
 
     def _purge(self) -> None:
         taps = 1 if self._endurance else self._rng.randint(1, 2)  # prime, or flush

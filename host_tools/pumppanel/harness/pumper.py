@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection
 from typing import Any
 
-from pumppanel.harness.operations import Shift
+from pumppanel.harness.operations import BIG_PUMP, Shift
 from pumppanel_sim.wiring import PICO
 
-_TANK = "20000 L"  # most shifts come near its end, and some find it
+_TANK_LPM = 1300  # for each minute of a shift: most come near its end, and some find it
 _FOAM_RIG = {"injector_flow": "19 L/min", "injector_k": "2.5 1/mL", "tank": "500 L"}
 _FOAM_SETTINGS = {"injector_k": "2.5 1/mL", "injector_speed": "791.7 Hz", "tank_capacity": "500 L"}
 
@@ -32,13 +32,10 @@ class PumperShift(Shift):
         self._bypass = "bypass" in parts
 
     def tables(self) -> dict[str, Any]:
-        tables, settings = super().tables(), {"water_capacity": _TANK}
-        tables["rig"] |= {
-            "lift": "-1 m",
-            "hydrant_flow": "8000 L/min",
-            "pump_rated_flow": "4000 L/min",
-        }
-        tables["rig"] |= {"hydrant": "2.5 bar"} if self._healthy else {"water_tank": _TANK}
+        tank = f"{min(max(_TANK_LPM * self._duration_s / 60, 5000), 20_000):.0f} L"
+        tables, settings = super().tables(), {"water_capacity": tank}
+        tables["rig"] |= BIG_PUMP
+        tables["rig"] |= {"hydrant": "2.5 bar"} if self._healthy else {"water_tank": tank}
         if self._foam:
             tables["additive"] = {"product": "foam", "concentration": "0.5 %"}
             tables["rig"] |= _FOAM_RIG
