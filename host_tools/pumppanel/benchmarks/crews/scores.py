@@ -16,7 +16,7 @@ SETTLING_S = 30
 _LOOK_FRAMES = 5
 _LOOK_S = _LOOK_FRAMES * pins.FRAME_S
 _QUIET_S = 10  # after this much silence, the buzzer is a new one
-_HOSE_FAULT = re.compile("BURST|KINK")
+_HOSE_FAULT = re.compile("BURST|KINK", re.IGNORECASE)
 # What on the display names each fault. The sensors cannot tell a kink from a bail.
 _RESTRICTED = re.compile("KINK|BAIL|TOO LITTLE FLOW")
 _NAMES = {
