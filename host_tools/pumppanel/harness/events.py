@@ -101,7 +101,6 @@ _PART_OF = {
     "water": "converter1",
     **{f"outlet{number}": "converter2" for number in OUTLETS},
 }
-_WRITABLE = [name for name, entry in REGISTERS.items() if entry.space == "holding"]
 
 
 @dataclass(frozen=True)
@@ -163,7 +162,7 @@ def read_settings(table: Table) -> dict[str, Value]:
     for key in table:
         with located(table.where):
             name = choose(key, REGISTERS, "setting")
-            if name not in _WRITABLE:
+            if REGISTERS[name].space != "holding":
                 raise InputError(f"{name} is a reading, and cannot be written")
             if name in (*values.LINE, "transaction"):
                 raise InputError(f"{name} belongs to the harness, which is using the bus")

@@ -405,9 +405,10 @@ class Plant:
 
     def _transmit(self, sensor: str, value: float, low: float, high: float) -> float:
         share = (value - low) / (high - low)
-        loop = sensor in _SENSORS and _SENSORS.index(sensor) in self._loops
-        if f"{sensor}-open" in self.faults or f"{sensor}-short" in self.faults:
-            return 0.0  # the divider, or the shunt, pulls an open input down
-        if f"{sensor}-high" in self.faults:
-            return _SHORTED_V
-        return pin_volts(share, loop, self.sensor_supply_v)
+        loop = self._loops and sensor in _SENSORS and _SENSORS.index(sensor) in self._loops
+        if faults := self.faults:
+            if f"{sensor}-open" in faults or f"{sensor}-short" in faults:
+                return 0.0  # the divider, or the shunt, pulls an open input down
+            if f"{sensor}-high" in faults:
+                return _SHORTED_V
+        return pin_volts(share, bool(loop), self.sensor_supply_v)

@@ -2,6 +2,7 @@
 
 import math
 import random
+from array import array
 from functools import cache
 
 from pumppanel_sim.pins import ADC_SAMPLES, FRAME_US
@@ -32,14 +33,14 @@ def pin_volts(share: float, current_loop: bool, supply_v: float = SENSOR_SUPPLY_
 @cache
 def _transfer_curve() -> list[int]:
     """Codes 512, 1536, 2560 and 3584 are wide; the rest shrink to make room."""
-    codes = []
-    for step in range(4096 * _STEPS):
-        lsb = step / _STEPS
-        wide = lsb // 1024 * 1024 + 512
-        beyond = abs(lsb - wide) - _WIDE_LSB / 2
+    quarter = []
+    for step in range(1024 * _STEPS):
+        from_wide = step / _STEPS - 512
+        beyond = abs(from_wide) - _WIDE_LSB / 2
         offset = 0.5 + beyond * 511.5 / (512 - _WIDE_LSB / 2) if beyond > 0 else 0.0
-        codes.append(min(math.floor(wide + math.copysign(offset, lsb - wide) + 0.5), 4095))
-    return codes
+        quarter.append(math.floor(512 + math.copysign(offset, from_wide) + 0.5))
+    codes = [first + code for first in range(0, 4096, 1024) for code in quarter]
+    return [code if code < 4096 else 4095 for code in codes]
 
 
 class Adc:
@@ -47,13 +48,13 @@ class Adc:
 
     def __init__(self, rng: random.Random, noise_lsb: float) -> None:
         self._rng = rng
-        self._codes = _transfer_curve()
-        self._noise = [round(rng.gauss(0, noise_lsb) * _STEPS) for _ in range(_NOISE_POOL)]
-        self._reach = max(map(abs, self._noise))
+        errors = [round(rng.gauss(0, noise_lsb) * _STEPS) for _ in range(_NOISE_POOL)]
+        self._noise = array("i", errors)  # which a copy of the plant takes in one piece
+        self._reach = max(map(abs, errors))
 
     def sample(self, volts: float) -> list[int]:
         """One frame's conversions of one channel."""
-        codes, top = self._codes, len(self._codes) - 1
+        codes, top = _transfer_curve(), 4096 * _STEPS - 1
         centre = round(volts / REFERENCE_V * len(codes))
         start = int(self._rng.random() * (_NOISE_POOL - ADC_SAMPLES))
         noise = self._noise[start : start + ADC_SAMPLES]

@@ -1,7 +1,8 @@
 """The steady state of the water side: supply, fire pump, valves and lay."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from pumppanel_sim.hydraulics import (
     Additive,
@@ -102,11 +103,12 @@ class Pump:
         return wanted_m3s if starved(wanted_m3s) <= 0 else crossing(starved, 0.0, wanted_m3s)
 
 
+@lru_cache(maxsize=4)  # asked for ten times a second while hose fills or a valve moves
 def worn(
     lay: Lay,
     hose_friction: float,
     nozzle_flow: float,
-    line_friction: Iterable[tuple[str, float]] = (),
+    line_friction: tuple[tuple[str, float], ...] = (),
 ) -> Lay:
     """The lay with this share of its friction, and of its nozzles' flow. Volumes do not hold."""
     shares: dict[str | None, float] = {None: hose_friction, **dict(line_friction)}
@@ -201,14 +203,13 @@ def _as_far_as_the_water(sections: list[Section], charging: Mapping[str, float])
             section = replace(section, parent=arrived[0], joins=tuple(arrived[1:]))
         if section.parent not in full:
             continue
-        minor_k = section.minor_k
-        if section.name in charging:
-            share, minor_k = charging[section.name], minor_k + _FRONT_K
+        if (share := charging.get(section.name)) is not None:
             sizes = {"length_m": section.length_m * share, "rise_m": section.rise_m * share}
-            section = replace(section, appliance_pa=0.0, nozzle=None, **sizes)  # type: ignore[arg-type]
+            minor_k = min(section.minor_k + _FRONT_K, _SHUT_K)
+            section = replace(section, appliance_pa=0.0, nozzle=None, minor_k=minor_k, **sizes)  # type: ignore[arg-type]
         else:
             full.add(section.name)
-        wet.append(replace(section, minor_k=min(minor_k, _SHUT_K)))
+        wet.append(section)
     return wet
 
 
