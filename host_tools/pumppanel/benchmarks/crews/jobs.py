@@ -1,24 +1,21 @@
 """Ordinary trucks and their jobs, drawn from seeds. Each job is a scenario that `run` can play."""
 
 import random
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from pumppanel.client import presets
 from pumppanel.config import file as settings_file
-from pumppanel.config.values import SLOTS, Settings
+from pumppanel.config.values import Settings
 from pumppanel.errors import InputError
 from pumppanel.files.fields import Table
-from pumppanel.harness import events
+from pumppanel.harness import events, trucks
+from pumppanel.harness.trucks import Tables
 from pumppanel.rigs.truck import rig_for
 from pumppanel_sim.hydraulics import Lay, pump_gated
 from pumppanel_sim.hydraulics.water import LPM
-from pumppanel_sim.plant import ROUGH, RigParameters, ordinary
-
-Tables = dict[str, Any]
+from pumppanel_sim.plant import ROUGH, ordinary
 
 SOUND = ("one line", "in bursts", "several lines")
 FAULTY = ("burst", "kink", "leak", "gated slowly", "gated from the start", "lost water")
@@ -71,14 +68,7 @@ class Truck:
     @classmethod
     def read(cls, path: Path) -> "Truck":
         settings = settings_file.read(path)
-        written = tomllib.loads("\n".join(settings_file.dump_presets(settings)))
-        lays = {
-            slot: written[key]["section"]
-            for key, slot in SLOTS.items()
-            if "section" in written.get(key, {})
-            and (lay := presets.preset_lay(settings, slot))
-            and not lay.open_ends
-        }
+        lays = trucks.written_presets(settings)
         if not lays:
             raise InputError(f"{path}: has no preset whose lines all end in nozzles")
         return cls(path.resolve(), settings, lays)
@@ -113,19 +103,6 @@ def _supply(rng: random.Random, flow_lpm: float) -> Tables:
     return {
         "hydrant": f"{rng.uniform(*ordinary.HYDRANT_KPA):.0f} kPa",
         "hydrant_flow": f"{most_lpm:.0f} L/min",
-    }
-
-
-def _errors(rig: RigParameters) -> Tables:
-    """The keys of `[rig]` for what `ordinary.draw` changes."""
-    return {
-        "hose_friction": f"{100 * rig.hose_friction:g} %",
-        "line_friction": {name: f"{100 * share:g} %" for name, share in rig.line_friction},
-        "nozzle_flow": f"{100 * rig.nozzle_flow:g} %",
-        "meter_k": f"{rig.meter_pulses_per_l:g} 1/L",
-        "meter_droop": f"{100 * rig.meter_droop:g} %",
-        "discharge_span": f"{100 * rig.discharge_span:g} %",
-        "discharge_zero": f"{rig.discharge_zero_kpa:g} kPa",
     }
 
 
@@ -192,7 +169,7 @@ def draw(seed: int, truck: Truck | None = None) -> Job:
     flow_lpm = rated.flow_m3s / LPM
     base = rig_for(truck.settings, ROUGH) if truck else ROUGH
     rig = {"base": "rough", **_PUMP, **_supply(rng, flow_lpm)}
-    rig |= _errors(ordinary.draw(rng, lay, base))
+    rig |= trucks.ordinary_errors(rng, lay, base)
     tables: Tables = {"title": f"Job {seed}: {kind}", "seed": seed, "operator": "answers"}
     tables |= _additive(rng, flow_lpm, truck)
     if truck:
