@@ -1,5 +1,7 @@
 """The `pumppanel` command: finds the subcommand, and turns expected failures into exit code 2."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -55,6 +57,7 @@ COMMANDS = {
         "benchmark": "Measure speed, memory and dosing accuracy",
     },
 }
+_OBJECTS_PER_COLLECTION = 50_000
 _NAMES = [name for group in COMMANDS.values() for name in group]
 
 
@@ -102,6 +105,9 @@ def _run(name: str, rest: Sequence[str]) -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if arguments is None:  # the process is ours, and a start or an end makes little garbage
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     output.prepare_streams()
     try:
         with output.notices():

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -95,15 +96,30 @@ def _rows(top: Table, kind: str, keys: Iterable[str]) -> Iterator[tuple[str, str
         yield name, row.text("source", default=top.where), row
 
 
-def load(paths: Iterable[Path] | None = None) -> Catalogue:
-    """The built-in entries, those of the files in $PUMPPANEL_CATALOGUE, then those of `paths`."""
+def _add_file(catalogue: Catalogue, path: Path) -> None:
+    top = Table.load(path, _KINDS)
+    if not any(kind in top for kind in _KINDS):
+        raise InputError(f"{path}: holds no [[hose]], [[pipe]], [[nozzle]] or [[additive]]")
+    catalogue.add(top)
+
+
+@cache
+def _built_in() -> Catalogue:
+    """Read once, since every lay of a scenario or a truck asks for it."""
     catalogue = Catalogue()
     for name, additive in ADDITIVES.items():
         catalogue.additives.add(Entry(name, additive, _ADDITIVE_SOURCES[name]))
+    _add_file(catalogue, BUILT_IN)
+    return catalogue
+
+
+def load(paths: Iterable[Path] | None = None) -> Catalogue:
+    """The built-in entries, those of the files in $PUMPPANEL_CATALOGUE, then those of `paths`."""
+    catalogue = Catalogue()
+    for kind, shelf in vars(_built_in()).items():
+        for entry in shelf:
+            getattr(catalogue, kind).add(entry)
     listed = [Path(name) for name in os.environ.get(VARIABLE, "").split(os.pathsep) if name]
-    for path in (BUILT_IN, *listed, *(paths or ())):
-        top = Table.load(path, _KINDS)
-        if not any(kind in top for kind in _KINDS):
-            raise InputError(f"{path}: holds no [[hose]], [[pipe]], [[nozzle]] or [[additive]]")
-        catalogue.add(top)
+    for path in (*listed, *(paths or ())):
+        _add_file(catalogue, path)
     return catalogue

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from pumppanel.client.registers import ALARMS, REGISTERS, Value
@@ -221,9 +220,10 @@ class Check:
         if wish.window > 1:
             self._first = max(self._first, wish.start + wish.window)
         self._subject = Probe(wish.subject, wish.window)
-        self._wanted = {
-            key: Probe(wanted, wish.window) if isinstance(wanted, Signal) else wanted
-            for key, wanted in wish.conditions.items()
+        conditions = wish.conditions.items()
+        self._fixed = {key: each for key, each in conditions if not isinstance(each, Signal)}
+        self._truths = {
+            key: Probe(each, wish.window) for key, each in conditions if isinstance(each, Signal)
         }
         self._low, self._high = math.inf, -math.inf
         self._last: tuple[Value, dict[str, Value]] | None = None
@@ -238,22 +238,28 @@ class Check:
 
     def follow(self, frame: int, view: View) -> None:
         """Call after every frame from `expectation.start`, until `passed` is set."""
-        wish = self.expectation
-        with suppress(NoAnswer):
-            found = self._subject.read(view)
-            wanted = {
-                k: w.read(view) if isinstance(w, Probe) else w for k, w in self._wanted.items()
-            }
+        try:
+            found, wanted = self._subject.read(view), self._fixed
+            if self._truths:
+                wanted = wanted | {key: probe.read(view) for key, probe in self._truths.items()}
+        except NoAnswer:
+            pass
+        else:
             if frame < self._first:
                 return
-            self._last = found, wanted
-            if isinstance(found, int | float):
-                self._low, self._high = min(self._low, found), max(self._high, found)
-            met = all(wish.accepts(key, found, value) for key, value in wanted.items())
-            if met != wish.holds:
-                self._settle(met, frame)
+            if (found, wanted) != self._last:  # or it has been judged already
+                self._judge(found, wanted, frame)
         if self.passed is None and frame >= self._end:
-            self._settle(wish.holds and self._last is not None, frame)
+            self._settle(self.expectation.holds and self._last is not None, frame)
+
+    def _judge(self, found: Value, wanted: dict[str, Value], frame: int) -> None:
+        wish = self.expectation
+        self._last = found, wanted
+        if isinstance(found, int | float):
+            self._low, self._high = min(self._low, found), max(self._high, found)
+        met = all([wish.accepts(key, found, value) for key, value in wanted.items()])
+        if met != wish.holds:
+            self._settle(met, frame)
 
     def _settle(self, passed: bool, frame: int) -> None:
         self.passed, self.time_s = passed, frame / FRAMES_PER_S

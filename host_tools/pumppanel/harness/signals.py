@@ -78,7 +78,7 @@ class Probe:
     def read(self, view: View) -> Value:
         signal = self._signal
         value = signal.read(view)
-        if not isinstance(value, int | float) or (self._frames == 1 and not signal.per):
+        if (self._frames == 1 and not signal.per) or not isinstance(value, int | float):
             return value
         weight = signal.per(view) if signal.per else 1.0
         self._window.append((value, weight))
@@ -89,7 +89,8 @@ class Probe:
 
 
 def is_polled(name: str) -> bool:
-    return REGISTERS[name].space == "input" and REGISTERS[name].address < POLLED_WORDS
+    entry = REGISTERS[name]
+    return entry.address < POLLED_WORDS and entry.space == "input"
 
 
 def _truth(name: str, unit: str, attribute: str, scale: float = 1) -> Signal:
@@ -221,7 +222,8 @@ def alarm(name: str) -> Signal:
 
 def other_alarms(allowed: Collection[str]) -> Signal:
     def read(view: View) -> Value:
-        return tuple(name for name in view.alarms() if name not in allowed)
+        active = view.alarms()
+        return active and tuple(name for name in active if name not in allowed)
 
     return Signal("other alarms" if allowed else "alarms", read, kind="names")
 

@@ -61,17 +61,22 @@ def _quoted(cell: str) -> str:
     return '"{}"'.format(cell.replace('"', '""')) if "," in cell or '"' in cell else cell
 
 
-def _sample(time_s: float, rig: Rig) -> tuple[Any, ...]:
-    """The arguments of `TraceWriter.write`."""
-    plant, truth, readings = rig.plant, rig.plant.truth, rig.readings
-    true = truth.flow_lpm, truth.additive_mlpm, truth.suction_kpa, truth.discharge_kpa
-    return (
-        time_s,
-        (*true, weakest_nozzle_kpa(rig), truth.suction_margin_m, truth.treated, rig.outputs.duty),
-        (readings.words, readings.beyond) if rig.answering else None,
-        nozzle_share(plant),
-        plant.throttle,
-    )
+class _Sampler:
+    """Gives the arguments of `TraceWriter.write`."""
+
+    def __init__(self) -> None:
+        self._solved: object = None
+        self._nozzles: tuple[float | None, ...] = ()
+
+    def take(self, time_s: float, rig: Rig) -> tuple[Any, ...]:
+        plant, truth, readings = rig.plant, rig.plant.truth, rig.readings
+        if truth.nozzle_kpa is not self._solved:  # each solution of the lay brings a new one
+            self._solved = truth.nozzle_kpa
+            self._nozzles = weakest_nozzle_kpa(rig), nozzle_share(plant)
+        water = truth.flow_lpm, truth.suction_kpa, truth.discharge_kpa, truth.suction_margin_m
+        dosing = truth.additive_mlpm, truth.treated, rig.outputs.duty
+        polled = (readings.words, readings.beyond) if rig.answering else None
+        return time_s, (water, dosing, self._nozzles, plant.throttle), polled
 
 
 class TraceWriter:
@@ -82,15 +87,15 @@ class TraceWriter:
 
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._added = stream, [entry.name for entry in ADDED]
+        self._sampler = _Sampler()
         stream.write(",".join([*COLUMNS, *self._added]) + "\n")
 
     def __call__(self, time_s: float, rig: Rig) -> None:
-        self.write(*_sample(time_s, rig))
+        self.write(*self._sampler.take(time_s, rig))
 
-    def write(
-        self, time_s: float, true: Any, polled: Any, share: float | None, throttle: float | None
-    ) -> None:
-        flow, additive, suction, discharge, nozzle, margin, treated, duty = true
+    def write(self, time_s: float, true: Any, polled: Any) -> None:
+        water, (additive, treated, duty), (nozzle, share), throttle = true
+        flow, suction, discharge, margin = water
         cells, beyond = _NO_ANSWER, {}
         if polled:
             readings, beyond = Readings(*polled), polled[1]
@@ -108,10 +113,10 @@ class TraceSpool:
     """A watcher for a trace that nobody may want. It puts the frames in a file as they are."""
 
     def __init__(self, scratch: BinaryIO) -> None:
-        self._scratch = scratch
+        self._scratch, self._sampler = scratch, _Sampler()
 
     def __call__(self, time_s: float, rig: Rig) -> None:
-        self._scratch.write(marshal.dumps(_sample(time_s, rig)))
+        self._scratch.write(marshal.dumps(self._sampler.take(time_s, rig), 2))
 
     def write_trace(self, stream: TextIO) -> None:
         writer = TraceWriter(stream)
