@@ -75,7 +75,7 @@ class Device:
         `alarms` and `unacknowledged` name all of theirs, those in the `more_` registers too.
         """
         joined = [name for name in MORE if name in names]
-        values: dict[str, Any] = self._read([*names, "top_alarm"] if joined else names)
+        values = self._read([*names, "top_alarm"] if joined else names)
         if joined and values["top_alarm"] != "none":
             more = self._read(MORE[name] for name in joined)
             values |= {name: values[name] + more[MORE[name]] for name in joined}
@@ -155,7 +155,7 @@ class Device:
         self._transact(Request.write(self.unit, address, words))
 
     def _read(self, names: Iterable[str]) -> dict[str, Any]:
-        values = {}
+        values: dict[str, Value] = {}
         for run in read_runs(names):
             words = self._read_run(run.space, run.address, run.words)
             values |= run.decode(words)

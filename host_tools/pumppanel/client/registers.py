@@ -205,9 +205,9 @@ def _expand(
 ) -> Iterator[Register]:
     kind, scale = row["type"], row.get("scale", 1)
     choices, access = row.get("choices", []), row.get("access", "stored")
-    for key, word, words in (("type", kind, _TYPES), ("access", access, _ACCESS)):
-        if word not in words:
-            raise ValueError(f"its {key} must be one of {', '.join(words)}")
+    for key, word, known in (("type", kind, _TYPES), ("access", access, _ACCESS)):
+        if word not in known:
+            raise ValueError(f"its {key} must be one of {', '.join(known)}")
     first_alarm = row.get("first", 0) if (choices, kind) == ("alarms", "bits32") else None
     if choices == "alarms":
         choices = ["none", *table["alarm"]] if kind == "enum" else list(table["alarm"])
@@ -262,7 +262,8 @@ class Table(NamedTuple):
     @classmethod
     def of(cls, source: dict[str, Any]) -> "Table":
         """Raises `InputError`, which names the line that is wrong."""
-        alarms, reasons, found = {}, {}, {}
+        alarms, reasons = {}, {}
+        found: dict[str, Register] = {}
         try:
             where = "the table"
             for name, row in source["alarm"].items():

@@ -45,7 +45,7 @@ def wait(duration_us: int) -> int:
     end = clock[NOW] + duration_us
     if end < clock[DUE]:
         clock[NOW] = end
-        return end
+        return int(end)
     run_until(end)
     return int(clock[NOW])
 
