@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import tomllib
 
@@ -146,6 +147,14 @@ def test_a_stale_or_broken_table_is_refused(copy, old, new, complaint):
     with pytest.raises(InputError, match=f"registers.toml.*{complaint}"), table_of(copy):
         pass
     assert registers.in_force() is INSTALLED
+
+
+def test_an_older_table_is_filled_in_from_the_installed_one(tmp_path):
+    text = (FIRMWARE_DIR / "registers.toml").read_text("utf-8")
+    older = re.sub(r"(?m)^(advice_reason|more_alarms) =.*|^\[reason]\n(.+\n)+", "", text)
+    (tmp_path / "registers.toml").write_text(older.partition("water-low =")[0], "utf-8")
+    with table_of(tmp_path):
+        assert (REGISTERS, ALARMS) == (INSTALLED.registers, INSTALLED.alarms)
 
 
 def test_a_tree_with_no_table_gets_the_installed_one_only_if_that_fits(copy):
