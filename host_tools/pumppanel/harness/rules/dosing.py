@@ -18,7 +18,7 @@ _SAY_STOPPED = {
     *("flowmeter-stopped", "settings-lost", "watchdog-reset", "restarted"),
 }
 _SAY_LEAN = {*_SAY_STOPPED, "injector-range", "no-effect"}
-_SAY_RICH = {"injector-runaway", "injector-stopped", "flowmeter-noise"}
+_SAY_RICH = {"dose-rich", "injector-runaway", "injector-stopped", "flowmeter-noise"}
 _TO_TELL = 10 * SECOND  # of flowing water
 
 _SAMPLES_PER_S = 10
