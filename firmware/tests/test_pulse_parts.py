@@ -25,7 +25,7 @@ class Train:
         self.count += new
         self.now_us += 20_000
         self.meter.rate.update(self.count & 0xFFFF, self.edge_us, self.now_us)
-        self.meter.step()
+        self.meter.step(20)
         self.dosed += new * self.meter.to_dose
 
     def run(self, seconds, hertz):

@@ -83,7 +83,7 @@ class Sensing:
         else:
             temperature = self._settings[ASSUMED_TEMPERATURE]
         inputs[WATER_TEMPERATURE] = temperature
-        found |= self.flowmeter.step()
+        found |= self.flowmeter.step(self.elapsed_ms)
         if mode == SERVICE_MODE_CALCULATE:
             self._suppose()
         return found

@@ -4,6 +4,8 @@ from micropython import const
 
 from pumpfw.integers import LIMIT, MOST_FLOW, muldiv
 from pumpfw.registers.generated.regs import (
+    ADDITIVE,
+    ADDITIVE_FOAM,
     ALARM_FLOWMETER_NOISE,
     ALARM_FLOWMETER_STOPPED,
     FLOW,
@@ -45,7 +47,7 @@ class Flowmeter:
         self.rate = PulseRate()
         self.to_dose = False  # the flow is water that has yet to get its additive
 
-    def step(self) -> int:
+    def step(self, elapsed_ms: int) -> int:
         """Follow an update of `rate`. Returns the conditions of the meter's alarms."""
         inputs, rate, coast = self._inputs, self.rate, self._coast
         k = self._k_factor(rate.rate_chz // 10)
@@ -58,7 +60,7 @@ class Flowmeter:
         self._doubt = doubt
         if doubt >= _DOUBT_TRIP or not doubt:
             self._noisy = ALARM_FLOWMETER_NOISE if doubt else 0
-        self.to_dose = coast.step(rate)
+        self.to_dose = coast.step(rate, elapsed_ms, self._settings[ADDITIVE] == ADDITIVE_FOAM)
         inputs[FLOW_SCATTER] = rate.scatter
         found = self._noisy
         # The watch reads the last tick's `flow` and `flow_window`, so it goes before they change.

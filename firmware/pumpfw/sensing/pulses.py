@@ -32,7 +32,7 @@ _EIGHTHS_US_CHZ = const(800_000_000)  # a period times its rate in 0.01 Hz
 _RING = const(128)
 _WRAP = const(0xFFF_FFFF)  # more than 64 of the slowest spans
 _LONGEST_RUN = const(64)
-_ENOUGH_US = const(1_200_000)  # a run this long is not doubled, once it has enough pulses
+_ENOUGH_US = const(2_000_000)  # a run this long is not doubled, once it has enough pulses
 _ENOUGH_PULSES = const(8)
 
 _FIRST_JITTER = const(82)  # 8 %, until the train has shown its own
