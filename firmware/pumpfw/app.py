@@ -109,8 +109,6 @@ class Controller:
         if server.busy:
             server.release()
         found |= self.faults.conditions() | injector.check(sensing.tach_pulses, sensing.elapsed_ms)
-        if servo.saturated:
-            found |= regs.ALARM_INJECTOR_RANGE
         self.alarms.step(found | self._slow_conditions | self.store.conditions)
         if self._starting:
             self._starting = self.job.watch_start()

@@ -16,7 +16,6 @@ DELAYS_S = {  # on after, off after
     "discharge-fault": (0.2, 1),
     "suction-fault": (0.2, 1),
     "temperature-fault": (0.2, 1),
-    "injector-range": (2, 2),
     "sensor-supply": (0.16, 1),
 }
 

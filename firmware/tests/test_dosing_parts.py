@@ -1,5 +1,6 @@
 """The servo, the creep and the injector's checks, one at a time. Rates are in 0.01 Hz."""
 
+import math
 from unittest.mock import Mock
 
 import pytest
@@ -42,13 +43,19 @@ def test_over_half_the_least_speed_a_rest_begins_as_an_easing_off(loop, demand, 
     assert loop.step(demand, 0, 20) == 0
 
 
-def test_the_injector_is_out_of_range_only_when_full_duty_leaves_it_behind(loop):
-    flags = []
-    for _ in range(100):  # no pulse at all, so the debt fills before the duty does
-        duty = loop.step(5000, 0, 20)
-        flags.append((duty == servo.FULL_DUTY, loop.saturated))
-    assert flags[-1] == (True, 1)
-    assert (False, 1) not in flags
+@pytest.mark.parametrize(
+    ("share", "lean", "rich"),
+    [(0.85, True, False), (0.975, True, False), (1, False, False), (1.3, False, True)],
+)
+def test_the_dose_is_judged_within_5_s_by_the_volume_counted(loop, share, lean, rich):
+    counted = 0
+    for tick in range(250):  # a stroke's ripple, on the lag of a motor that starts from rest
+        seconds = tick / 50
+        turned = 400 * share * (seconds - 0.12 * -math.expm1(-seconds / 0.12))
+        pulses = max(round(turned + 3 * math.sin(turned / 8)) - counted, 0)
+        loop.step(40_000, pulses, 20)
+        counted += pulses
+    assert (loop.lean.active, loop.rich) == (lean, rich)
 
 
 def test_a_load_that_has_gone_is_unlearnt_before_the_gain_is_touched(loop):
@@ -60,16 +67,16 @@ def test_a_load_that_has_gone_is_unlearnt_before_the_gain_is_touched(loop):
 
 
 def test_a_new_motor_has_no_load_and_gets_the_gentler_kick(motor):
-    motor.step(0, 0, 100, 0)
-    motor.step(LEAST, 0, 20, 0)
+    motor.step(0, 0, 100, 0, False)
+    motor.step(LEAST, 0, 20, 0, False)
     assert (motor.load, motor.kick) == (0, 1450)
 
 
 def test_a_stuck_motor_is_kicked_ten_times_a_second_and_pushed_ever_harder(motor):
-    ticks_until(lambda: motor.kick, lambda: motor.step(5000, 0, 20, 1))
+    ticks_until(lambda: motor.kick, lambda: motor.step(5000, 0, 20, 1, False))
     kicks, loads = [], [motor.load]
     for _ in range(49):
-        motor.step(5000, 0, 20, 1)
+        motor.step(5000, 0, 20, 1, False)
         kicks.append(motor.kick > 0)
         loads.append(motor.load)
     assert kicks == ([False] * 4 + [True]) * 9 + [False] * 4
@@ -87,5 +94,5 @@ def test_a_jam_is_called_after_1200_ms_and_two_of_the_slowest_pulses(speed_dhz, 
 
 def test_the_time_that_a_motor_has_been_overdue_stops_growing_at_two_seconds(motor):
     for _ in range(200):
-        motor.step(5000, 0, 20, 1)
+        motor.step(5000, 0, 20, 1, False)
     assert motor._overdue_ms == 2000

@@ -83,13 +83,15 @@ class Dosing:
 
     def step(self) -> None:
         inputs, sensing, servo = self._inputs, self._sensing, self.servo
+        self._registers.report(regs.ALARM_NUMBER_INJECTOR_RANGE, servo.lean.active)
+        self._registers.report(regs.ALARM_NUMBER_DOSE_RICH, servo.rich)
         mode, pulses = sensing.service.mode, sensing.tach_pulses
         permille = self._settings[TRIAL_DOSE] if mode == SERVICE_MODE_CALIBRATE else 0
         if permille != self._trial_permille:
             self._trial_permille = permille
             self.configure()
         flushing = inputs[DOSING_STATE] == DOSING_STATE_FLUSHING
-        demand_chz = self.delivery.plan(0 if flushing else pulses)
+        demand_chz = self.delivery.plan(0 if flushing else pulses, sensing.discharge.over_range())
         powered = mode != SERVICE_MODE_SIMULATE
         state = self._choose(mode, demand_chz)
         if state == DOSING_STATE_RUNNING:

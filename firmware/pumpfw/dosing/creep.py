@@ -12,12 +12,13 @@ from micropython import const
 PULSE = const(100_000)  # of volume: a rate times a time
 
 _OVERDUE = const(2 * PULSE)  # driven with no pulse, beyond half of what a start from rest loses
+_STUCK = const(PULSE * 3 // 4)  # the same, for a slow motor that is known to stick
 _START_KICK = const(1450)  # gains about the stall speed in one tick
-_FREEING_KICK = const(2800)  # more than the friction of a motor at rest
+_FREEING_KICK = const(2100)  # more than the friction of a motor at rest
 _KICK_MS = const(100)
 _STICKY_STARTS = const(50)  # that get the harder kick, once the motor has stuck
 _STICKY_PULSES = const(250)
-_SETTLING_PULSES = const(30)  # before these, a slow motor may only be a low supply
+_SETTLING_PULSES = const(12)  # before these, a slow motor may only be a low supply
 _STOPPED_MS = const(50)  # undriven and with no pulse for longer, a slow motor has stopped
 _TURNING_MS = const(200)  # undriven for longer, the tach says nothing of the duty
 _MOST_LOAD = const(7000 << 4)
@@ -43,17 +44,20 @@ class Creep:
 
     def rest(self) -> None:
         self.turning = False
+        self._starting = True
         self._driven = 0  # volume since the last pulse
         self.kick = self._owed_chz = self._overdue_ms = self._kicked_ms = self._undriven_ms = 0
 
     def add_load(self, duty: int) -> None:
         self.load = min(max(self.load + duty, 0), _MOST_LOAD)
 
-    def step(self, wanted_chz: int, pulses: int, elapsed_ms: int, debt: int) -> int:
+    def step(self, wanted_chz: int, pulses: int, elapsed_ms: int, debt: int, sticky: bool) -> int:
         """The speed to drive at in this tick, 0 or at least `least_chz`, for this mean."""
-        least_chz = self.least_chz
+        # A stall costs a motor that sticks more than a pulse, so it is kept further from one.
+        least_chz = self.least_chz + (self.least_chz >> 2 if sticky else 0)
         if pulses:
             self._driven = self._overdue_ms = self._undriven_ms = 0
+            self._starting = False
             if self._settling:
                 self._settling -= 1
             if self.sticking:
@@ -72,13 +76,16 @@ class Creep:
             return 0
         self.turning = True
         if self._undriven_ms > _STOPPED_MS:
+            self._starting = True
             self.kick = _START_KICK
             if self._sticky_starts:
                 self.kick = _FREEING_KICK
                 self._sticky_starts -= 1
         self._undriven_ms = 0
-        overdue = _OVERDUE if self._sticky_starts else _OVERDUE + PULSE  # a free motor has longer
-        if self._driven < overdue + (wanted_chz * self._lag_ms >> 1):  # under 2**29
+        overdue = _STUCK if sticky else _OVERDUE if self._sticky_starts else _OVERDUE + PULSE
+        if self._starting or not sticky:
+            overdue += wanted_chz * self._lag_ms >> 1  # under 2**29
+        if self._driven < overdue:
             self._driven += wanted_chz * elapsed_ms
         elif debt > 0:
             self._free(elapsed_ms)

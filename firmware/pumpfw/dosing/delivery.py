@@ -23,9 +23,11 @@ if TYPE_CHECKING:
 
 _STRENGTHS = (2000, 20)  # 0.01 % of polymer in `peo-slurry` and `peo-solution`
 
-# Slip is taken at the middle of 3 to 15 bar when the discharge transducer has failed. At the
-# default 0.4 % a bar, that is at most 2.5 % wrong.
+# With no discharge reading, slip is taken at the last one, but at no less than these. The first is
+# the middle of 3 to 15 bar. A signal over its range may be a short or a real 30 bar.
 _FALLBACK_HPA = const(9000)
+_FOAM_FALLBACK_HPA = const(15_000)
+_OVER_RANGE_HPA = const(20_000)
 _MOST_SLIP = const(6600)
 
 _SLOWEST_METER = const(60_000)  # 1 Hz, as L/min times pulses in 1,000 L
@@ -50,7 +52,7 @@ class Delivery:
         self._settings = registers.settings
         self.demand_chz = 0  # tach rate that would meet the set point; may be out of reach
         self.efficiency = 0  # 0.01 % of the displacement that gets past the slip
-        self._remainder = 0
+        self._remainder = self._pressure_hpa = 0
         self._wanted = self._counted = 0  # leaky sums of volume, in the servo's unit
         self.configure(1000)
 
@@ -88,12 +90,14 @@ class Delivery:
             found |= regs.SETTING_WARNINGS_DOSE_TOO_LARGE
         self._inputs[regs.SETTING_WARNINGS] = found
 
-    def plan(self, pulses: int) -> int:
+    def plan(self, pulses: int, over_range: bool) -> int:
         """Move these pulses from the tank to the total, and return `demand_chz` for this flow."""
         inputs = self._inputs
         pressure_hpa, flow = inputs[DISCHARGE], inputs[FLOW]
-        if pressure_hpa < 0:
-            pressure_hpa = _FALLBACK_HPA if pressure_hpa == UNAVAILABLE else 0
+        if pressure_hpa == UNAVAILABLE:
+            least_hpa = _FOAM_FALLBACK_HPA if self._spare_chz else _FALLBACK_HPA
+            pressure_hpa = max(self._pressure_hpa, _OVER_RANGE_HPA if over_range else least_hpa)
+        pressure_hpa = self._pressure_hpa = max(pressure_hpa, 0)
         slip = (pressure_hpa * self._slip + 5000) // 10_000
         self.efficiency = 10_000 - min(slip, _MOST_SLIP)
         left = inputs[TANK_REMAINING]

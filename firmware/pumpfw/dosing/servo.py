@@ -16,6 +16,7 @@ the demand: paying back what inertia cost would only overdose the next second of
 from micropython import const
 
 from pumpfw.dosing.creep import PULSE, Creep
+from pumpfw.evidence import Evidence
 from pumpfw.registers.generated.regs import TICK_US
 
 TYPE_CHECKING = False
@@ -25,10 +26,18 @@ if TYPE_CHECKING:
 FULL_DUTY = const(10_000)
 
 _SMOOTHING_MS = const(80)  # of the shortfall, which jumps by a whole pulse from tick to tick
-# No more is owed than this much demand and these pulses, so an overload is not paid back.
+# No more is owed, either way, than this much demand and these pulses. Water that had too little or
+# too much has gone down the hose, and making up for it would only spoil the next.
 _MOST_OWED_MS = const(100)
 _MOST_OWED = const(6 * 100_000)
 _LEARNING_MS = const(1300)
+_SLOW_LEARNING_MS = const(700)  # of a slow motor; a fast one's strokes would ring with it
+# The dose is lean while more is missing than this much demand and these pulses. The count stops
+# less than a full debt above that, so a motor that makes up its debt is cleared at once.
+_LEAN_MS = const(25)
+_COUNTING = const(8 * 100_000)
+_LEAN_FOR_MS = const(2000)  # which outlasts the learning of a new supply or load
+_RICH_MS = const(400)  # of demand, with the same pulses
 _UNITY = const(65_536)
 _GAIN_MIN = const(39_322)  # 0.6 to 1.75: covers 11 to 15 V, however the motor was tuned
 _GAIN_MAX = const(114_688)
@@ -39,6 +48,7 @@ class Servo:
 
     def __init__(self) -> None:
         self._creep = Creep()
+        self.lean = Evidence(_LEAN_FOR_MS, _LEAN_FOR_MS)
         self._full_dhz = self._deadband = self._lag_ms = self._loop_gain = 0
         self.forget()
         self.rest()
@@ -48,6 +58,7 @@ class Servo:
         self.gain_q16 = _UNITY
         self._model_chz = 0
         self._creep.forget()
+        self.lean.reset()
 
     def configure(self, settings: "array[int]", at: int) -> None:
         """Take speed, deadband, lag, stall and loop gain from five settings in a row."""
@@ -61,9 +72,10 @@ class Servo:
 
     def rest(self) -> None:
         """Forget what was owed. What was learnt stays."""
-        self.bursting = self.saturated = False
+        self.bursting = self.rich = False
+        self.lean.weigh(False, TICK_US // 4000)  # slowly, so that short bursts of water add up
         self.unanswered = 0  # volume expected since the last pulse
-        self.shortfall_chz = self._debt = self._driving = 0
+        self.shortfall_chz = self._debt = self._missing = self._surplus = self._driving = 0
         # The motor runs down. Taken as stopped, it would owe back its own momentum after a pause.
         self._model_chz = self._model_chz * self._lag_ms // (self._lag_ms + TICK_US // 1000)
         self._creep.rest()
@@ -82,51 +94,69 @@ class Servo:
         bursting = self.bursting = target_chz < slow_chz
         # Between bursts the shortfall is left raw: a pulse then rests the motor for one tick, and
         # no longer. The smoothing comes in gradually, or jitter at one flow would jolt the loop.
-        span_ms = (target_chz - least_chz) * 2 * _SMOOTHING_MS // least_chz - (_SMOOTHING_MS >> 2)
+        span_ms = (2 * target_chz - 3 * least_chz) * _SMOOTHING_MS // least_chz
         span_ms = min(max(span_ms, 0), _SMOOTHING_MS)
         short = self._account(target_chz, pulses, elapsed_ms)
         shortfall_chz = (self.shortfall_chz * span_ms + short) // (span_ms + elapsed_ms)
         shortfall_chz = self.shortfall_chz = max(shortfall_chz, -3 * reach_chz)
         most = target_chz * _MOST_OWED_MS + _MOST_OWED
-        # A surplus has gone down the hose, so no more than a second's worth is worked off.
-        debt = self._debt = min(max(self._debt + short, -target_chz * 1000 - _MOST_OWED), most)
+        debt = self._debt = min(max(self._debt + short, -most), most)
+        short += min(demand_chz - target_chz, reach_chz) * elapsed_ms
+        self._judge(short, target_chz, elapsed_ms)
         # A motor that stops and starts needs more gain. One that can just keep turning needs less,
         # or the loop itself would stop it.
         gain = 2
-        if bursting:
-            gain = 3
-            turns = target_chz > least_chz - (least_chz >> 3) - (least_chz >> 4)
-            if turns and not creep.sticking:
-                gain = 1
-                shortfall_chz -= shortfall_chz >> 2
+        slow = target_chz < least_chz << 1
+        sticky = slow and creep.sticking > 0
+        if sticky:
+            gain, shortfall_chz = 4, max(short // elapsed_ms, -3 * reach_chz) * 3 >> 2
+        elif bursting:
+            gain = 1 if target_chz > least_chz * 13 >> 4 else 3
         correction_chz = debt // 1000 * self._loop_gain * gain // 100
         correction_chz = min(max(correction_chz, -reach_chz), reach_chz)
         speed_chz = target_chz + correction_chz + shortfall_chz
-        speed_chz = creep.step(speed_chz, pulses, elapsed_ms, debt)
+        speed_chz = creep.step(speed_chz, pulses, elapsed_ms, debt, sticky)
         easing = self._driving
         self._driving = speed_chz
-        if easing and not speed_chz and target_chz > least_chz >> 1:
+        if easing and not (speed_chz or sticky) and target_chz > least_chz >> 1:
             speed_chz = least_chz * 5 >> 3  # one tick's rest is only an easing off
 
         slope, eighths = (FULL_DUTY - self._deadband) >> 3, self._full_dhz * 10 >> 3
         forward = self._deadband + speed_chz * slope // eighths
         duty = (forward * gain_q12 >> 12) + (creep.load >> 4) if speed_chz else 0
-        self.saturated = demand_chz > reach_chz or (debt == most and duty >= FULL_DUTY)
         free = (duty < FULL_DUTY or debt < 0) and (duty > 0 or debt > -_MOST_OWED)
         # In bursts, a pulse either way is only the kicks and the counting. Learnt, it would take
         # the slowest drive under the motor's stall.
-        trifling = bursting and -PULSE < debt < PULSE
+        trifling = bursting and abs(debt) < PULSE * 5 // 8
         if free and creep.turning and not trifling:
             # Move the debt's part of the duty, times 16, into the gain or the load. That makes the
             # next change of flow, and the next start, right from their first tick.
-            part = min(elapsed_ms, _LEARNING_MS // 8)
-            moved = (correction_chz * slope // eighths * gain_q12 >> 8) * part // _LEARNING_MS
+            span_ms = _SLOW_LEARNING_MS if slow else _LEARNING_MS
+            part = min(elapsed_ms, span_ms >> 3)
+            moved = (correction_chz * slope // eighths * gain_q12 >> 8) * part // span_ms
             gain_q16 = self.gain_q16 + (moved << 12) // (forward + 1)
             if gain_q16 > _GAIN_MAX or (moved < 0 and creep.load):
                 creep.add_load(moved)
             elif gain_q16 >= _GAIN_MIN:
                 self.gain_q16 = gain_q16
         return min(duty + (creep.kick * min(gain_q12, 4096) >> 12), FULL_DUTY)
+
+    def _judge(self, short: int, target_chz: int, elapsed_ms: int) -> None:
+        """Decide `lean` and `rich`, by the volume that is missing or too much.
+
+        1 part in 128 may be missing, which foam's margin covers, and 1 in 16 may be too much.
+        """
+        limit = target_chz * _LEAN_MS + _COUNTING
+        missing = self._missing + short - (target_chz >> 7) * elapsed_ms
+        self._missing = min(max(missing, 0), 2 * limit - _COUNTING // 2)
+        self.lean.weigh(missing > limit, elapsed_ms)
+        limit = target_chz * _RICH_MS + _COUNTING
+        surplus = self._surplus - short - (target_chz >> 4) * elapsed_ms
+        if abs(self._model_chz - target_chz) > target_chz >> 2:
+            surplus = min(surplus, self._surplus)  # the motor's lag is not known so well
+        self._surplus = min(max(surplus, 0), 2 * limit)
+        if self._driving:  # a motor that runs on undriven has an alarm of its own
+            self.rich = surplus > (limit * 3 >> 2 if self.rich else limit)
 
     def _account(self, target_chz: int, pulses: int, elapsed_ms: int) -> int:
         """Move the model of the motor on, and return the volume by which the real one lagged."""

@@ -34,10 +34,11 @@ ALARM_ROWS = (
     (1, b"PUMP RUNNING HOT", b"Flow or recirculate"),
     (0, b"WATER SENDER FAULT", b"Watch the tank gauge"),
     (0, b"LINE SENSOR FAULT", b"Gate by its gauge"),
+    (1, b"DOSE TOO STRONG", b"Check the injector"),
 )
 ALARM_NUMBERS_BY_RANK = (
     b"\0\1\2\3\4\31\5\6\7\24\10\11\25\26\27\12\13\32\14\15"  # 0
-    b"\23\16\17\20\33\21\30\22\34"  # 20
+    b"\23\16\35\17\20\33\21\30\22\34"  # 20
 )
 
 # By `advice_reason`
