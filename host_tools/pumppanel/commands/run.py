@@ -113,8 +113,8 @@ def _report(scenario: Scenario, target: Target, result: Result) -> None:
             say(f"  ok    {check.expectation.title_in(system)}: {check.finding_in(system)}")
     for failure in result.failures_in(system):
         say(f"  FAIL  {failure}", "red")
-    for failure in result.expected.values():
-        say(f"  xfail {failure}", "yellow")
+    for expected in result.expected.values():
+        say(f"  xfail {expected}", "yellow")
     for kind, path in result.files.items():
         say(f"{kind.capitalize()}: {path}")
     if result.failures:

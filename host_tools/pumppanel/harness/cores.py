@@ -81,7 +81,7 @@ def _work(function: Callable[[Any], Any], pipe: Any) -> None:
         while True:
             item = pipe.recv()
             try:
-                answer = function(item), None
+                answer: tuple[Any, Exception | None] = function(item), None
             except Exception as error:
                 error.add_note(traceback.format_exc())
                 answer = None, error

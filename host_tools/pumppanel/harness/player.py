@@ -98,7 +98,7 @@ class Player:
         scenario = self.scenario
         settings = factory_settings(self.rig.wiring) | scenario.settings
         dosing = settings.get("dosing") == "on"
-        return Rules(self.rig, bool(scenario.lay), dosing, scenario.waives, settings=settings)
+        return Rules(self.rig, True, dosing, scenario.waives, settings=settings)
 
     def _after_frame(self, rig: Rig) -> None:
         if self.finished or self._waits_for_a_start():

@@ -26,8 +26,9 @@ __all__ = ["CHECKED", "CLAUSES", "Rules"]
 class Rules:
     """Told of every action, and shown every frame. `waived` are rules or clauses, not judged.
 
-    The board starts with these `settings`, and with `presets` in their slots. With neither,
-    `knows_lay` says that its preset is the plant's lay. If `proven`, a drill has shown it its hose.
+    The board starts with these `settings`, and with `presets` in their slots. Rule 2 needs it to
+    know its lay: if it `knows_lay` and neither is given, that is the plant's. If `proven`, a drill
+    has shown it its hose.
     """
 
     def __init__(
@@ -56,7 +57,7 @@ class Rules:
         checks: dict[int, Callable[[], Verdict]] = {
             0: lambda: keeps_running(history),
             1: lambda: injector_off(history),
-            2: lambda: modest.check(self.credit),
+            2: lambda: modest.check(self.credit) if self.knows_lay else UNJUDGED,
             3: Unavailable(history).check,
             4: KeepsDosing(history).check,
             5: lambda: service_expires(history),

@@ -11,7 +11,7 @@ from pumppanel.harness.operator import Glance
 from pumppanel.harness.rules.history import MODES, NEVER, SECOND, History
 from pumppanel.harness.rules.told import with_shut
 from pumppanel.harness.rules.verdicts import EXCUSED, KEPT, UNJUDGED, Breach, Verdict
-from pumppanel.harness.rules.witness import EVERY, Range, Wish, Witness
+from pumppanel.harness.rules.witness import EVERY, Range, Wish, Witness, full_dose
 from pumppanel.harness.signals import nozzle_shares
 from pumppanel_sim.hydraulics import Dose, Lay, Nozzle, pump_gated
 from pumppanel_sim.hydraulics.supply import MIN_RESIDUAL_PA
@@ -155,10 +155,11 @@ class SafeAdvice:
             return KEPT
         if history.frame % EVERY == 0 and self._excusable(harm):
             self._had_a_witness = history.frame
-        to_withdraw = _TO_WITHDRAW + SECOND * history.rig.plant.parameters.meter_coast_s
-        if self._harmful <= (_MAY_STAND if word == "ON TARGET" else to_withdraw):
+        coast = SECOND * history.rig.plant.parameters.meter_coast_s
+        allowed = _MAY_STAND if word == "ON TARGET" else _TO_WITHDRAW + coast
+        if self._harmful <= allowed:
             return KEPT
-        if history.since(self._had_a_witness) <= to_withdraw:
+        if history.since(self._had_a_witness) <= allowed:
             return self._excuse()
         return Breach(harm.clause, f"{word} stands with {harm.what}")
 
@@ -191,6 +192,7 @@ class _Doubts:
         self._history, self._witness = history, witness
         self._bare = self._no_chart = self._defiant = 0  # frames
         self._asked = self._vouched = NEVER
+        self._faults: set[str] = set()  # when it was last said to be sound
         self.misled = False
         """It has been told that a lay is sound which is not, or which is not its preset."""
 
@@ -204,13 +206,15 @@ class _Doubts:
         if word:
             self._bare = self._no_chart = self._defiant = 0
             return KEPT
+        if self._no_chart and self._shows_the_chart(rows):
+            self._no_chart = 0
         bare = _BARE.match(rows)
         working = history.flowing and not plant.truth.charging and history.display_settled
         if not (working and (line or lay or bare)):  # an alarm, a menu, or the supply has the page
             self._bare = 0
             return UNJUDGED
         self._bare = self._bare + 1 if bare else 0
-        self._no_chart = 0 if self._shows_the_chart(rows) else self._no_chart + 1
+        self._no_chart += 1
         vouched = self._vouched > max(last.disturbed, last.down, last.retold)
         self._defiant = self._defiant + 1 if vouched else 0
         shown = f'"{display[1].strip()}" stands for 5 s with no direction'
@@ -225,12 +229,15 @@ class _Doubts:
     def _listen(self, asking: bool) -> None:
         """To hold ACK while the display doubts the lay is to say that it is sound."""
         history, last = self._history, self._history.last
-        wrong = self._witness.damaged or not history.told.is_preset(history.rig.plant.lay)
+        plant = history.rig.plant
         if asking:
             self._asked = history.frame
         if last.confirmed >= history.frame - 1 and history.since(self._asked) < SECOND // 2:
-            self._vouched, self.misled = history.frame, wrong
-        self.misled &= wrong and self._vouched > max(last.down, last.retold)
+            self._vouched, self._faults, self.misled = history.frame, set(plant.faults), True
+        if self.misled:
+            wrong = self._witness.damaged or not history.told.is_preset(plant.lay)
+            newly_burst = "hose-burst" in plant.faults - self._faults
+            self.misled = wrong and not newly_burst and self._vouched > max(last.down, last.retold)
 
     def _shows_the_chart(self, rows: str) -> bool:
         history = self._history
@@ -241,9 +248,7 @@ class _Doubts:
             return not told.lay
         said_shut = frozenset(name for name, valve in told.valves.items() if valve == "shut")
         shut = frozenset(s.name for s in plant.lay.sections if s.name not in history.crews)
-        additive = plant.additive
-        treated = additive.curve and plant.truth.treated
-        dose = Dose(additive, additive.full_concentration) if treated else None
+        dose = full_dose(plant) if plant.truth.treated else None
         charts = _chart_pa(told.lay, said_shut, dose), _chart_pa(plant.lay, shut, dose)
         return any(low <= figure <= high for figure in figures for low, high in charts)
 

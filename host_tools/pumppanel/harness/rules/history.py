@@ -192,9 +192,9 @@ class History:
             last.purged = frame
         if self.alarms or self.heard or self.seen:
             active, acknowledged = set(self.alarms), self.since(self._acknowledged) < _TO_ACT
-            sounding, shown = rig.outputs.level(pins.BUZZER), rig.display[1].strip() in self._titles
+            sounding, titled = rig.outputs.level(pins.BUZZER), rig.display[1].strip() in self._titles
             self.heard = active if sounding or acknowledged else self.heard & active
-            self.seen = active if shown or acknowledged else self.seen & active
+            self.seen = active if titled or acknowledged else self.seen & active
 
     def _watch_the_water(self) -> None:
         plant, last, frame = self.rig.plant, self.last, self.frame

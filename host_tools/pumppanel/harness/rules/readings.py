@@ -32,7 +32,7 @@ class Modest:
         self._lag = round(SECOND * (1 + COAST_LAGS * plant.parameters.meter_coast_s))
         self._nozzle_kpa: deque[float] = deque(maxlen=self._lag)
         self._credit = Credit(plant)
-        self._unlike = self._had_a_witness = NEVER
+        self._unlike = self._had_a_witness = self._modest = NEVER
 
     def check(self, credit: Value) -> Verdict:
         history, last = self._history, self._history.last
@@ -49,17 +49,18 @@ class Modest:
         if as_told and isinstance(credit, float) and (how := self._credit.too_high(credit)):
             return Breach("2-credit", how)
         shown_kpa = history.rig.readings["nozzle_pressure"]
-        if not isinstance(shown_kpa, float) or shown_kpa <= self._nozzle_kpa[-1]:
+        if not isinstance(shown_kpa, float):
+            shown_kpa = 0.0
+        claimed_kpa = (shown_kpa - _NOZZLE_SLACK_KPA) / _NOZZLE_SLACK
+        if claimed_kpa <= self._nozzle_kpa[-1] or claimed_kpa <= max(self._nozzle_kpa):
+            self._modest = history.frame
             return KEPT
-        true_kpa, claimed_kpa = (
-            max(self._nozzle_kpa),
-            (shown_kpa - _NOZZLE_SLACK_KPA) / _NOZZLE_SLACK,
-        )
-        if claimed_kpa <= true_kpa:
-            return KEPT
-        if claimed_kpa <= self._as_sensed_kpa(true_kpa) or (
-            not as_told and self._fits(claimed_kpa)
-        ):
+        true_kpa = max(self._nozzle_kpa)
+        if claimed_kpa <= self._as_sensed_kpa(true_kpa):
+            self._modest = history.frame
+            return EXCUSED
+        # It takes a second to see that the readings do not fit what the panel was told.
+        if not as_told and (self._fits(claimed_kpa) or history.since(self._modest) <= SECOND):
             return EXCUSED
         how = f"nozzle_pressure is {shown_kpa:.0f} kPa; the truth is {true_kpa:.0f} kPa"
         return Breach("2-nozzle", how)

@@ -10,7 +10,7 @@ from pumppanel.harness.rules.told import pulses_per_l, with_shut
 from pumppanel.harness.signals import flow_doubt
 from pumppanel_sim.hydraulics import Dose, Lay, Nozzle, solve_pressure
 from pumppanel_sim.hydraulics.water import LPM
-from pumppanel_sim.plant import ordinary
+from pumppanel_sim.plant import Plant, ordinary
 from pumppanel_sim.plant.waterway import worn
 
 Range = tuple[float, float]
@@ -27,6 +27,11 @@ _BLIND_LINES = ("outlet", "converter2", "sensor-supply")
 
 def anything(nozzle: Nozzle) -> Range:
     return 0.0, math.inf
+
+
+def full_dose(plant: Plant) -> Dose:
+    """Enough of the tank's additive for all of its effect."""
+    return Dose(plant.additive, min(plant.additive.full_concentration, plant.additive.strength))
 
 
 @dataclass(frozen=True)
@@ -120,6 +125,7 @@ class Witness:
         if not (plant.parameters.line_transducers and plant.lay):
             return _Ground(lay, frozenset(gated))
         blind = any(fault.startswith(_BLIND_LINES) for fault in plant.faults)
+        blind |= self._pump_kpa > plant.parameters.discharge_max_kpa
         if blind or not self._history.told.rig.line_transducers:
             return _Ground(lay, frozenset(each.name for each in lay.sections))
         lines = {n: plant.truth.line_kpa.get(name, 0.0) for name, n in plant.lay.outlets.items()}
@@ -133,8 +139,7 @@ class Witness:
     def _spans(self, ground: _Ground, rough: Lay, smooth: Lay, kpa: Range) -> dict[str, Range]:
         """The least and the most that each outlet passes. Polymer on its way may be anywhere."""
         plant = self._history.rig.plant
-        additive, treated = plant.additive, plant.truth.treated
-        dose = Dose(additive, min(additive.full_concentration, additive.strength))
+        dose, treated = full_dose(plant), plant.truth.treated
         least, most = (
             solve_pressure(replace(lay, dose=dose if dosed else None), 1000 * pump_kpa).sections
             for lay, dosed, pump_kpa in ((rough, treated == 1, kpa[0]), (smooth, treated, kpa[1]))
