@@ -12,7 +12,7 @@ import tomllib
 from functools import cache
 from pathlib import Path
 
-from pumppanel.harness import scenario
+from pumppanel.harness import rules, scenario
 from pumppanel.harness.plugin import is_scenario
 from pumppanel.harness.runner import Target, playing
 from pumppanel_sim.paths import FIRMWARE_DIR
@@ -38,6 +38,20 @@ def plant(bug, folder):
     return firmware
 
 
+def case_of(bug):
+    """Its scenario with no expectation, in which only the clause that it breaks is judged."""
+    others = [clause for clause in rules.CLAUSES if clause != bug["breaks"]]
+    return scenario.parse(bug["case"] | {"waives": others}, HERE / "case.toml")
+
+
+def breach(case, firmware=None):
+    """The first failure, expected or not."""
+    with playing(case, Target(firmware=firmware)) as player:
+        while not (player.finished or player.failures or player.expected):
+            player.advance()
+    return next(iter([*player.failures, *player.expected.values()]), None)
+
+
 @cache
 def first_failure(name, firmware=None):
     with playing(scenario.load(SCENARIOS[name]), Target(firmware=firmware)) as player:
@@ -50,7 +64,9 @@ def hunt(bug):
     """The scenario that catches a bug and its failure, or None."""
     with tempfile.TemporaryDirectory() as folder:
         firmware = plant(bug, Path(folder))
-        for name in sorted(SCENARIOS, key=lambda name: name != bug["likely"]):
+        if "case" in bug and (failure := breach(case_of(bug), firmware)):
+            return "the rules alone", failure
+        for name in sorted(SCENARIOS, key=lambda name: name != bug.get("likely")):
             if (failure := first_failure(name, firmware)) and not first_failure(name):
                 return name, failure
     return None

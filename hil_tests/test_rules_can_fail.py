@@ -1,7 +1,7 @@
 """The checks made on every tick catch faulty firmware with no help from an expectation."""
 
 import pytest
-from planted_bugs import BUGS, SCENARIOS, plant
+from planted_bugs import BUGS, SCENARIOS, breach, case_of, plant
 
 from pumppanel.harness import campaign, runner, scenario
 
@@ -18,34 +18,19 @@ def test_a_campaign_saves_a_failure_that_plays_again(tmp_path):
     assert not runner.run(saved, failures=tmp_path).failures
 
 
-@pytest.mark.parametrize(
-    ("bug", "rule", "event"),
-    [
-        ("outputs are left as they are after an exception", 1, 'inject = "exception"'),
-        ("the hose is taken to fill twice as fast as it does", 2, 'flow = "200 L/min"'),
-        ("a signal over its range is believed", 3, 'fault = "suction-high"'),
-        ("a dead suction transducer stops dosing", 4, 'fault = "suction-open"'),
-        ("a service mode outlives its jumper", 5, 'jumper = "out"'),
-        ("a direction is given though the readings do not fit", 7, 'fault = "hose-burst"'),
-        ("a restart is not told", 8, 'power = "cut"'),
-    ],
-)
-def test_a_broken_rule_fails_a_scenario_that_expects_nothing(bug, rule, event, tmp_path):
-    manual = '{ at = "1 s", jumper = "in" }, { at = "2 s", write = { service_mode = "manual" } },'
-    (tmp_path / "case.toml").write_text(
-        f"""duration = "18 s"
-        lay = "preconnect"
-        additive = {{ product = "peo-slurry" }}
-        event = [
-          {{ at = "0 s", flow = "500 L/min" }}, {manual * (rule == 5)}
-          {{ at = "4 s", {event} }},
-        ]"""
-    )
-    target = runner.Target(firmware=plant(BUGS[bug], tmp_path))
-    with runner.playing(scenario.load(tmp_path / "case.toml"), target) as player:
-        while not (player.finished or player.failures):
-            player.advance()
-    assert [failure.what[:13] for failure in player.failures] == [f"safety rule {rule}"]
+@pytest.mark.parametrize("name", [name for name, bug in BUGS.items() if "case" in bug])
+def test_a_planted_bug_breaks_its_clause_and_the_sound_firmware_does_not(name, tmp_path):
+    bug = BUGS[name]
+    case = case_of(bug)
+    assert not case.expectations
+    assert str(breach(case, plant(bug, tmp_path))).startswith(f"safety rule {bug['breaks']} ")
+    assert bool(breach(case)) == bool(case.expected_failures)
+
+
+def test_the_right_figure_satisfies_the_clause_on_the_chart(tmp_path):
+    bug = BUGS["the chart's pressure is wrong"]
+    right = bug | {"wrong": bug["wrong"].replace(" 9.9", "11.7")}  # 170 psi, worked by hand
+    assert breach(case_of(bug), plant(right, tmp_path)) is None
 
 
 def test_credit_that_an_air_lock_leaves_standing_breaks_rule_2(tmp_path):

@@ -43,7 +43,7 @@ def test_rule_6_the_readme_claims_no_more_than_is_true():
     assert re.search(r"(physical|real) (hardware|board|pico)", readme)
 
 
-def test_the_safety_page_names_real_scenarios_and_every_proof():
+def test_the_safety_page_names_real_scenarios():
     page = (HERE.parent / "docs" / "safety.md").read_text(encoding="utf-8")
     named = set(
         re.findall(
@@ -51,7 +51,6 @@ def test_the_safety_page_names_real_scenarios_and_every_proof():
         )
     )
     assert named <= set(SCENARIOS)
-    assert {name for name, each in suite().items() if each.proves} <= named
 
 
 @pytest.mark.parametrize("name", BUGS)
@@ -60,10 +59,16 @@ def test_a_planted_bug_still_applies(name):
     source = (FIRMWARE_DIR / "pumpfw" / bug["file"]).read_text(encoding="utf-8")
     assert source.count(bug["right"]) == 1, "update hil_tests/planted_bugs.toml"
     compile(source.replace(bug["right"], bug["wrong"]), bug["file"], "exec")
-    assert bug["likely"] in SCENARIOS
+    assert "case" in bug or bug["likely"] in SCENARIOS
 
 
 def test_a_planted_bug_is_caught():
-    name, failure = hunt(BUGS["outputs are left as they are after an exception"])
-    assert name == "rules/1-exception"
-    assert 2 < failure.time_s < 2.1
+    name, failure = hunt(BUGS["imperial gallons on the US display"])
+    assert name == "panel/us-units"
+    assert failure.what.startswith("expected display")
+
+
+def test_every_clause_has_a_planted_bug_and_a_row_on_the_safety_page():
+    assert {bug["breaks"] for bug in BUGS.values() if "case" in bug} == set(rules.CLAUSES)
+    page = (HERE.parent / "docs" / "safety.md").read_text(encoding="utf-8")
+    assert re.findall(r"(?m)^\| `(\d-[a-z-]+)` \|", page) == list(rules.CLAUSES)

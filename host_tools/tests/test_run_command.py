@@ -8,9 +8,12 @@ import shutil
 import pytest
 
 from pumppanel.cli import main
+from pumppanel.client import presets
+from pumppanel.config import file as settings_file
 from pumppanel.examples import TRUCK
 from pumppanel.files.units import System
-from pumppanel.harness import scenario
+from pumppanel.harness import campaign, scenario
+from pumppanel.harness.operations import Shift
 from pumppanel.harness.player import Failure
 from pumppanel.harness.runner import Result
 from pumppanel.terminal import progress
@@ -225,3 +228,59 @@ def test_the_whole_job_is_played_by_its_name(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["run", "whole-job"]) == 0
     assert "true big.share is 100 % ± 10 %" in capsys.readouterr().out
+
+
+DRY = """duration = "3 s"
+expect = [{ truth = "flow", is = "0 L/min" }, { truth = "flow", min = "%s L/min" }]
+expected_failures = %s
+"""
+
+
+@pytest.mark.parametrize(
+    ("least", "expected", "code", "words"),
+    [
+        (5, ["expect-2"], 0, "Failed only as expected: expect-2"),
+        (0, ["expect-2"], 1, "it no longer fails expect-2"),
+        (5, ["expect-1"], 1, "FAIL  expected true flow is at least 5"),
+        (5, ["expect-3"], 2, "expected_failures: unknown name"),
+    ],
+)
+def test_an_expected_failure_must_happen_and_hides_no_other(run, least, expected, code, words):
+    found, printed = run(DRY % (least, json.dumps(expected)))
+    assert found == code
+    assert words in printed.out + printed.err
+
+
+def test_a_run_says_how_much_each_rule_judged_and_excused(run):
+    """An air lock from 12 s: the tach still counts, so no sensor shows that nothing arrives."""
+    text = MINIMAL.replace('"8 s"', '"24 s"').replace('"5 s"', '"12 s"')
+    code, printed = run(text.replace("tach-lost", "injector-air-lock"), "--json")
+    rules = json.loads(printed.out)["rules"]
+    assert code == 0
+    assert (rules["1"]["judged"], rules["7"]["judged"]) == (1, 0)  # there is no lay
+    assert rules["9"]["judged"] == pytest.approx(0.5, abs=0.02)
+    assert rules["9"]["excused_s"] == pytest.approx(11, abs=0.5)
+    assert rules["8"]["excused_s"] == pytest.approx(12, abs=0.1)
+
+
+def test_a_campaign_does_not_depend_on_its_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr(campaign, "_LONGEST_SHIFT_S", 20)
+    one, two = (
+        campaign.spread(5, 60, failures=tmp_path, workers=workers, past=["2", "7"])
+        for workers in (1, 2)
+    )
+    assert (one.shifts, one.ticks) == (3, 3000)
+    assert one == two
+
+
+def test_a_foam_trucks_campaign_doses_foam_on_its_own_lay(tmp_path):
+    truck = tmp_path / "truck.toml"
+    foam = (TRUCK.parent / "foam.settings.toml").read_text(encoding="utf-8")
+    truck.write_text(f'{foam}\n[preset3]\nlay = "{(TRUCK / "lays/blitz.toml").as_posix()}"\n')
+    tables = Shift(1, 60, False, truck=settings_file.read(truck)).tables()
+    played = scenario.parse(tables | {"config": "truck.toml"}, tmp_path / "case.toml")
+    assert (played.dose.additive.name, played.settings["preset"]) == ("foam", 3)
+    own = presets.preset_settings(played.lay, 3, played.settings["preset3_name"])
+    assert own.items() <= played.settings.items()
+    outcome = campaign.run(1, 60, failures=tmp_path, config=truck, healthy=True, past=["7"])
+    assert outcome.result.additive_ml > outcome.result.water_l  # over 0.1 %; polymer is 0.015 %
