@@ -32,23 +32,24 @@ _MOST_OWED_MS = const(100)
 _MOST_OWED = const(6 * 100_000)
 _LEARNING_MS = const(1300)
 _SLOW_LEARNING_MS = const(700)  # of a slow motor; a fast one's strokes would ring with it
-# The dose is lean while more is missing than this much demand and these pulses. The count stops
-# less than a full debt above that, so a motor that makes up its debt is cleared at once.
-_LEAN_MS = const(25)
-_COUNTING = const(8 * 100_000)
-_LEAN_FOR_MS = const(2000)  # which outlasts the learning of a new supply or load
-_RICH_MS = const(400)  # of demand, with the same pulses
+_LEAN_MS = const(2000)  # with half of that owed, before the dose is called lean
+# It is rich once this much demand and these pulses have gone in beyond 17/16 of the dose.
+_RICH_MS = const(400)
+_RICH = const(8 * 100_000)
 _UNITY = const(65_536)
 _GAIN_MIN = const(39_322)  # 0.6 to 1.75: covers 11 to 15 V, however the motor was tuned
 _GAIN_MAX = const(114_688)
 
 
 class Servo:
-    """Call `configure` before the first `step`, and `rest` in each tick without one."""
+    """Call `configure` before the first `step`, and `rest` in each tick without one.
+
+    `lean` and `rich` judge the dose by the volume that the tach has counted.
+    """
 
     def __init__(self) -> None:
         self._creep = Creep()
-        self.lean = Evidence(_LEAN_FOR_MS, _LEAN_FOR_MS)
+        self.lean = Evidence(_LEAN_MS, _LEAN_MS)
         self._full_dhz = self._deadband = self._lag_ms = self._loop_gain = 0
         self.forget()
         self.rest()
@@ -75,7 +76,7 @@ class Servo:
         self.bursting = self.rich = False
         self.lean.weigh(False, TICK_US // 4000)  # slowly, so that short bursts of water add up
         self.unanswered = 0  # volume expected since the last pulse
-        self.shortfall_chz = self._debt = self._missing = self._surplus = self._driving = 0
+        self.shortfall_chz = self._debt = self._surplus = self._driving = 0
         # The motor runs down. Taken as stopped, it would owe back its own momentum after a pause.
         self._model_chz = self._model_chz * self._lag_ms // (self._lag_ms + TICK_US // 1000)
         self._creep.rest()
@@ -101,8 +102,7 @@ class Servo:
         shortfall_chz = self.shortfall_chz = max(shortfall_chz, -3 * reach_chz)
         most = target_chz * _MOST_OWED_MS + _MOST_OWED
         debt = self._debt = min(max(self._debt + short, -most), most)
-        short += min(demand_chz - target_chz, reach_chz) * elapsed_ms
-        self._judge(short, target_chz, elapsed_ms)
+        self._weigh_surplus(-short, target_chz, elapsed_ms)
         # A motor that stops and starts needs more gain. One that can just keep turning needs less,
         # or the loop itself would stop it.
         gain = 2
@@ -124,6 +124,9 @@ class Servo:
         slope, eighths = (FULL_DUTY - self._deadband) >> 3, self._full_dhz * 10 >> 3
         forward = self._deadband + speed_chz * slope // eighths
         duty = (forward * gain_q12 >> 12) + (creep.load >> 4) if speed_chz else 0
+        # With duty to spare it is still learning a new supply or load, and gets twice as long.
+        lean = demand_chz > reach_chz or debt > most >> 1
+        self.lean.weigh(lean, elapsed_ms >> 1 if lean and duty < FULL_DUTY * 3 // 4 else elapsed_ms)
         free = (duty < FULL_DUTY or debt < 0) and (duty > 0 or debt > -_MOST_OWED)
         # In bursts, a pulse either way is only the kicks and the counting. Learnt, it would take
         # the slowest drive under the motor's stall.
@@ -141,17 +144,9 @@ class Servo:
                 self.gain_q16 = gain_q16
         return min(duty + (creep.kick * min(gain_q12, 4096) >> 12), FULL_DUTY)
 
-    def _judge(self, short: int, target_chz: int, elapsed_ms: int) -> None:
-        """Decide `lean` and `rich`, by the volume that is missing or too much.
-
-        1 part in 128 may be missing, which foam's margin covers, and 1 in 16 may be too much.
-        """
-        limit = target_chz * _LEAN_MS + _COUNTING
-        missing = self._missing + short - (target_chz >> 7) * elapsed_ms
-        self._missing = min(max(missing, 0), 2 * limit - _COUNTING // 2)
-        self.lean.weigh(missing > limit, elapsed_ms)
-        limit = target_chz * _RICH_MS + _COUNTING
-        surplus = self._surplus - short - (target_chz >> 4) * elapsed_ms
+    def _weigh_surplus(self, over: int, target_chz: int, elapsed_ms: int) -> None:
+        limit = target_chz * _RICH_MS + _RICH
+        surplus = self._surplus + over - (target_chz >> 4) * elapsed_ms
         if abs(self._model_chz - target_chz) > target_chz >> 2:
             surplus = min(surplus, self._surplus)  # the motor's lag is not known so well
         self._surplus = min(max(surplus, 0), 2 * limit)
