@@ -12,12 +12,14 @@ from pumppanel.bench.limits import SLOW, STEADY, STEP, steady_limit
 from pumppanel.benchmarks import Figure, Options
 from pumppanel.benchmarks.survey import CORNERS, PRODUCT_ML_PER_L, SET_POINT_PPM, Finding, survey
 from pumppanel.files import plots
+from pumppanel.harness.cores import map_on_cores
 from pumppanel.rigs.targets import open_rig
 from pumppanel_sim.pins import FRAME_S
 from pumppanel_sim.plant import REFERENCE, ROUGH, Plant, RigParameters
 
 FLOWS_LPM = (200, 400, 200, 140, 100, 70, 45, 500, 1000, 2000, 1000)
-_ROUGH_FLOWS_LPM = (200, 400, 140, 115, 100, 70, 45, 500, 1000, 1500)
+_ROUGH_FLOWS_LPM = (100, 115, 140, 200, 500, 1500, 70, 45)
+_ROUGH_SEEDS = range(1001, 1041)
 _PULSED_FLOWS_LPM = (100, 200, 400, 570, 1000, 1500)
 _TARGETS = {STEADY: 1.0, SLOW: 1.5, STEP: STEP.percent}
 _TUNING_FLOWS_LPM = (200, 400, 200, 100, 45)
@@ -73,13 +75,10 @@ def _best_pi_gains(counted: bool) -> _Pi:
     return min(((*gains, counted) for gains in _PI_GRID), key=badness)
 
 
-def _firmware(base: RigParameters = REFERENCE, flows: Sequence[float] = FLOWS_LPM) -> list[Finding]:
-    findings = []
-    for plant in _plants(CORNERS, base):
-        with open_rig("virtual", plant) as rig:
-            rig.device.write(dosing="on")
-            findings += survey(plant, rig.step, flows)
-    return findings
+def _firmware(plant: Plant, flows: Sequence[float] = FLOWS_LPM) -> list[Finding]:
+    with open_rig("virtual", plant) as rig:
+        rig.device.write(dosing="on")
+        return survey(plant, rig.step, flows)
 
 
 def _worst(label: str, findings: list[Finding], note: str = "") -> list[Figure]:
@@ -134,7 +133,7 @@ def _plot(path: Path, results: dict[str, list[Finding]]) -> None:
 
 def figures(options: Options) -> list[Figure]:
     """The worst window of each kind, over the four corners of supply and pressure."""
-    results = {"Firmware": _firmware()}
+    results = {"Firmware": [each for plant in _plants(CORNERS) for each in _firmware(plant)]}
     found = _worst("Firmware", results["Firmware"])
     for label, counted in (("PI, timed rate", False), ("PI, counted rate", True)):
         gains = _best_pi_gains(counted)
@@ -158,9 +157,17 @@ def _pulsed_percent(plant: Plant, flow_lpm: float) -> float:
     return abs(100 * (plant.truth.additive_ml / plant.truth.water_l / PRODUCT_ML_PER_L - 1))
 
 
+def _rough_run(seed: int) -> list[Finding]:
+    """It starts at the hardest flow, with nothing learnt. The seeds take the corners in turn."""
+    volts, kpa = CORNERS[seed % len(CORNERS)]
+    plant = Plant(replace(ROUGH, supply_v=volts, pressure_kpa=kpa), seed=seed)
+    return _firmware(plant, _ROUGH_FLOWS_LPM)
+
+
 def rough(_: Options) -> list[Figure]:
-    """The firmware on the rough rig, over the same four corners."""
-    findings, on = _firmware(ROUGH, _ROUGH_FLOWS_LPM), "virtual, rough rig"
+    """The firmware on the rough rig: steady flows on 40 seeds, and a pulsed nozzle on four."""
+    findings = [each for run in map_on_cores(_rough_run, _ROUGH_SEEDS) for each in run]
+    on = "virtual, rough rig"
     names = {STEADY: "10 s, 100 to 1,500 L/min", SLOW: "20 s, 45 to 100 L/min"}
     found = [
         Figure(
@@ -168,7 +175,8 @@ def rough(_: Options) -> list[Figure]:
             max(f.worst_percent for f in findings if f.limit == limit),
             "%",
             on,
-            at_most=5,
+            at_most=limit.percent,
+            note=f"of {len(_ROUGH_SEEDS)} seeds",
         )
         for limit, name in names.items()
     ]
