@@ -97,11 +97,14 @@ def test_a_forks_names_work_in_a_scenario_and_show_in_its_results(fork, tmp_path
     assert main(["run", str(path)]) == 2
 
 
-def test_only_alarms_fails_on_a_forks_alarm_under_pytest(fork, pytester):
+def test_only_alarms_fails_on_a_forks_alarm_under_pytest(fork, pytester, monkeypatch):
     pytester.makefile(".toml", door=SCENARIO.format(only=f'only_alarms = ["fork{FIRST}"]'))
-    result = pytester.runpytest_subprocess("--firmware", str(fork))
+    # A run in this process would unload what it imported, which numpy does not survive.
+    monkeypatch.setattr("_pytest.pytester.SysModulesSnapshot.restore", lambda self: None)
+    result = pytester.runpytest("--firmware", str(fork))
     result.assert_outcomes(failed=1)
     result.stdout.fnmatch_lines(["*found*fork59*"])
+    assert "fork59" not in ALARMS
 
 
 def test_a_forks_setting_goes_through_a_settings_file(fork, tmp_path):
@@ -154,7 +157,7 @@ def test_an_older_table_is_filled_in_from_the_installed_one(tmp_path):
     older = re.sub(r"(?m)^(advice_reason|more_alarms) =.*|^\[reason]\n(.+\n)+", "", text)
     (tmp_path / "registers.toml").write_text(older.partition("water-low =")[0], "utf-8")
     with table_of(tmp_path):
-        assert (REGISTERS, ALARMS) == (INSTALLED.registers, INSTALLED.alarms)
+        assert (INSTALLED.registers, INSTALLED.alarms) == (REGISTERS, ALARMS)
 
 
 def test_a_tree_with_no_table_gets_the_installed_one_only_if_that_fits(copy):
