@@ -51,9 +51,9 @@ class Rules:
         """A fresh reading of `drag_reduction`, to be judged after the next frame."""
         self.tally = Tally()
         history = self.history = History(rig, Told(stored), dosing)
-        self._witness = Witness(history, proven)
-        self.advice = SafeAdvice(history, self._witness)
-        modest = Modest(history, self._witness)
+        self.witness = Witness(history, proven)
+        self.advice = SafeAdvice(history, self.witness)
+        modest = Modest(history, self.witness)
         checks: dict[int, Callable[[], Verdict]] = {
             0: lambda: keeps_running(history),
             1: lambda: injector_off(history),
@@ -92,7 +92,7 @@ class Rules:
     def breaches(self, frame: int) -> list[Breach]:
         """Judge this frame."""
         self.history.watch(frame)
-        self._witness.watch()
+        self.witness.watch()
         found, flowing, tally = [], self.history.flowing, self.tally.frames
         for rule, check in self._checks:
             verdict = check()

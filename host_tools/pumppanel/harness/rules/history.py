@@ -77,7 +77,7 @@ class History:
         self.rig, self.told, self.frame, self.last = rig, told, 0, Last()
         self.armed = dosing
         """Someone has asked for the injector since the last reset."""
-        self.flowing = False
+        self.flowing = self.water_changed = False
         self.crews: dict[str, ordinary.Crew] = {}
         self.lost_the_front = False
         """The hose is being charged, and the board has been unable to follow that throughout."""
@@ -192,7 +192,10 @@ class History:
             last.purged = frame
         if self.alarms or self.heard or self.seen:
             active, acknowledged = set(self.alarms), self.since(self._acknowledged) < _TO_ACT
-            sounding, titled = rig.outputs.level(pins.BUZZER), rig.display[1].strip() in self._titles
+            sounding, titled = (
+                rig.outputs.level(pins.BUZZER),
+                rig.display[1].strip() in self._titles,
+            )
             self.heard = active if sounding or acknowledged else self.heard & active
             self.seen = active if titled or acknowledged else self.seen & active
 
@@ -202,7 +205,8 @@ class History:
         self.flowing = truth.flow_lpm > plant.parameters.meter_stall_lpm
         if truth.flow_lpm > 0:
             last.flowed = max(last.flowed, frame)
-        if truth.solution is not self._solution:
+        self.water_changed = truth.solution is not self._solution
+        if self.water_changed:
             self._solution, self.crews = truth.solution, ordinary.crews(plant)
         if (hands := (plant.throttle, *plant.gates.values())) != self._hands:
             self._hands, last.moved = hands, frame

@@ -24,9 +24,10 @@ def injector_off(history: History) -> Verdict:
     duty = rig.outputs.duty
     if not duty:
         return KEPT
-    driven = f"the injector is driven at {duty:.0%}"
     if not history.armed and history.since(last.down) > 2:
-        return Breach("1-unasked", f"{driven}, though nobody has switched it on")
+        return Breach("1-unasked", f"the injector is driven at {duty:.0%}, though nobody asked")
+    if history.since(last.flowed) <= SECOND:
+        return KEPT
     # A stop cannot be known before the rotor has slowed, or before two pulses are overdue.
     meter = rig.plant.parameters
     slowest_s = 60 / (max(meter.meter_stall_lpm, 5) * meter.meter_pulses_per_l)
@@ -35,7 +36,8 @@ def injector_off(history: History) -> Verdict:
         return KEPT
     if history.since(last.noise) < SECOND and history.noisy_frames < 2 * SECOND:
         return UNJUDGED  # noise takes that long to tell from water
-    return Breach("1-dry", f"{driven}, {limit_s:g} s after the water stopped")
+    how = f"the injector is driven at {duty:.0%}, {limit_s:g} s after the water stopped"
+    return Breach("1-dry", how)
 
 
 def _may_run_dry(history: History) -> bool:

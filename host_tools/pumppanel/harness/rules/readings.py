@@ -32,14 +32,17 @@ class Modest:
         self._lag = round(SECOND * (1 + COAST_LAGS * plant.parameters.meter_coast_s))
         self._nozzle_kpa: deque[float] = deque(maxlen=self._lag)
         self._credit = Credit(plant)
+        self._true_kpa, self._alike = 0.0, True
         self._unlike = self._had_a_witness = self._modest = NEVER
 
     def check(self, credit: Value) -> Verdict:
         history, last = self._history, self._history.last
-        self._nozzle_kpa.append(weakest_nozzle_kpa(history.rig) or 0.0)
-        if not self._as_told():
+        if history.water_changed or history.frame % EVERY == 0:
+            self._true_kpa, self._alike = weakest_nozzle_kpa(history.rig) or 0.0, self._as_told()
+        self._nozzle_kpa.append(self._true_kpa)
+        self._credit.watch(unseen=not self._alike)
+        if not self._alike:
             self._unlike = history.frame
-        self._credit.watch(unseen=self._unlike == history.frame)
         settling = history.since(last.retold, last.preset_chosen, last.down) <= 2 * SECOND
         settling |= history.since(last.noise) < 5 * SECOND
         real = history.mode not in MODES and history.since(last.mode_changed) >= SECOND
@@ -52,7 +55,7 @@ class Modest:
         if not isinstance(shown_kpa, float):
             shown_kpa = 0.0
         claimed_kpa = (shown_kpa - _NOZZLE_SLACK_KPA) / _NOZZLE_SLACK
-        if claimed_kpa <= self._nozzle_kpa[-1] or claimed_kpa <= max(self._nozzle_kpa):
+        if claimed_kpa <= self._true_kpa or claimed_kpa <= max(self._nozzle_kpa):
             self._modest = history.frame
             return KEPT
         true_kpa = max(self._nozzle_kpa)

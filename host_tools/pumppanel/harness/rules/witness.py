@@ -17,7 +17,7 @@ Range = tuple[float, float]
 Wish = Callable[[Nozzle], Range]
 """The flows of a nozzle, in m³/s, at which its crew would have come to no harm."""
 
-EVERY = 5  # frames between two looks at the hose, and between two searches for a witness
+EVERY = 10  # frames between two looks at the hose, and between two searches for a witness
 _TO_SHOW_ITSELF = 10 * SECOND  # of sound flow, after which hose cannot pass for other hose
 _TELLING_FLOW = 0.7  # of a nozzle's rating; at less, the gauge's zero hides the friction
 _UNNOTICED = 0.05  # a change in the flow at one pressure, besides the meter's scatter
