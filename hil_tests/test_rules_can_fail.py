@@ -8,7 +8,7 @@ from pumppanel.harness.rules import Rules
 
 
 def test_a_campaign_saves_a_failure_that_plays_again(tmp_path):
-    bug = {"file": "sensing/coast.py", "right": "return not self._spare", "wrong": "return False"}
+    bug = {"file": "dosing/__init__.py", "right": "if wanted and not blocked", "wrong": "if False"}
     target = runner.Target(firmware=plant(bug, tmp_path))
     outcome = campaign.run(1, 60, target=target, failures=tmp_path, past=["7"])
     (failure,) = outcome.result.failures
