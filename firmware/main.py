@@ -3,7 +3,12 @@
 import gc
 
 gc.threshold(16_384)  # collecting early lets later modules fill the holes that loading leaves
-from pumpfw import app  # noqa: E402
+try:
+    from pumpfw import app
+except Exception as error:
+    from pumpfw.crashes import restart
+
+    restart(error)
 
 gc.threshold(-1)
 app.main()

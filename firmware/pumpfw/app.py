@@ -8,7 +8,7 @@ from time import sleep_ms, sleep_us, ticks_add, ticks_diff, ticks_us
 import micropython
 from micropython import const
 
-from pumpfw import VERSION, board, hardware
+from pumpfw import HASH, VERSION, board, crashes, hardware
 from pumpfw.advice import Advice
 from pumpfw.alarms import Alarms
 from pumpfw.alarms.faults import Faults
@@ -16,10 +16,8 @@ from pumpfw.alarms.water import WaterWatch
 from pumpfw.dosing import Dosing
 from pumpfw.dosing.injector import Injector
 from pumpfw.hydraulics import Hydraulics
-from pumpfw.integers import LIMIT
+from pumpfw.integers import LIMIT, fill
 from pumpfw.modbus import ModbusServer
-from pumpfw.panel import Panel
-from pumpfw.panel.controls import Controls
 from pumpfw.registers import Registers
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import COMMAND, DOSING_STATE, TICK_US, TICK_WORST_US, TICKS
@@ -29,16 +27,24 @@ from pumpfw.storage import Store
 from pumpfw.storage.job import Job
 
 _WATCHDOG_MS = const(500)
-_LONG_WATCHDOG_MS = const(8000)  # with the injector off: for a save, or for work at the REPL
-_CRASH_PAUSE_MS = const(1000)  # leaves time for Ctrl-C if every start fails
+# The longest that the stages of a tick take, by `pumppanel benchmark stages`.
+_SENSING_US = const(2900)
+_SLICE_US = const(2200)
+_STAGE_US = const(1500)  # any other
+_COLLECT_BYTES = const(4096)
+_EXCEPTION_WORDS = const(34)
 _INTERPRETER_BYTES = const(24)
 _PLATFORM_BYTES = const(8)
 
 
 class Controller:
-    """Builds every part once; after that nothing allocates but a flash save."""
+    """Builds every part once; after that nothing allocates but a flash save.
 
-    def __init__(self) -> None:
+    What runs out is the heap at the end of the start. So a `lean` controller lets go of the other
+    parts' constructors before it loads the panel, whose many small objects fill their holes.
+    """
+
+    def __init__(self, lean: bool = False) -> None:
         pins = hardware.Hardware()
         registers = self.registers = Registers()
         self.store = Store(registers)
@@ -53,16 +59,6 @@ class Controller:
         self.alarms = Alarms(registers)
         self.faults = Faults(registers, self.sensing.discharge)
         self.water = WaterWatch(registers)
-        self.controls = Controls(
-            registers,
-            self.alarms,
-            self.faults,
-            self.dosing,
-            self.injector,
-            self.job,
-            self.hydraulics,
-        )
-        self.panel = Panel(pins, registers, self.controls)
         self._modules = [converter for _, converter in pins.converters]
         if board.HAS_FRAM:
             self._modules.append(self.store.journal)
@@ -78,6 +74,21 @@ class Controller:
         self._restart_due = False
         self._measure_due = False
         self.introduce()
+        if lean:
+            shed()
+        from pumpfw.panel import Panel
+        from pumpfw.panel.controls import Controls
+
+        self.controls = Controls(
+            registers,
+            self.alarms,
+            self.faults,
+            self.dosing,
+            self.injector,
+            self.job,
+            self.hydraulics,
+        )
+        self.panel = Panel(pins, registers, self.controls)
 
     def introduce(self) -> None:
         inputs = self.registers.inputs
@@ -88,13 +99,27 @@ class Controller:
             inputs[regs.FIRMWARE_MAJOR + index] = number
         python = sys.implementation
         version = ".".join(str(number) for number in tuple(python.version)[:3])
-        text = (python.name + " " + version).encode()[:_INTERPRETER_BYTES]
-        platform = sys.platform.encode()[:_PLATFORM_BYTES]
-        names = {regs.INTERPRETER: text, regs.BOARD_NAME: board.NAME, regs.PLATFORM: platform}
-        for first, name in names.items():
-            for index, byte in enumerate(name):
-                inputs[first + index // 2] |= byte if index & 1 else byte << 8
+        self._put_text(regs.INTERPRETER, (python.name + " " + version)[:_INTERPRETER_BYTES])
+        self._put_text(regs.PLATFORM, sys.platform[:_PLATFORM_BYTES])
+        self._put_text(regs.BOARD_NAME, board.NAME.decode())
         inputs[regs.BOARD_PARTS] = board.PARTS
+        inputs[regs.FIRMWARE_HASH] = HASH
+        self._show_exceptions()
+
+    def _put_text(self, first: int, text: str) -> None:
+        for index, byte in enumerate(text.encode()):
+            self.registers.inputs[first + index // 2] |= byte if index & 1 else byte << 8
+
+    def _show_exceptions(self) -> None:
+        inputs = self.registers.inputs
+        for index, (count, name, path, line, digest) in enumerate(crashes.kept()):
+            at = index * _EXCEPTION_WORDS
+            fill(inputs, regs.EXCEPTION_TYPE + at, _EXCEPTION_WORDS, 0)
+            self._put_text(regs.EXCEPTION_TYPE + at, name[:20])
+            self._put_text(regs.EXCEPTION_FILE + at, path[:40])
+            inputs[regs.EXCEPTION_LINE + at] = line
+            inputs[regs.EXCEPTION_COUNT + at] = count
+            inputs[regs.EXCEPTION_HASH + at] = digest & LIMIT
 
     def tick(self) -> None:
         """Sense, check, compute, dose, publish."""
@@ -104,26 +129,26 @@ class Controller:
         if registers.settings[COMMAND]:
             self._obey()
         found = sensing.step()
+        server.before(_STAGE_US)
         if self._outlets.fitted:
             self._outlets.sense()
-        if server.busy:
-            server.release()
         found |= self.faults.conditions() | injector.check(sensing.tach_pulses, sensing.elapsed_ms)
         self.alarms.step(found | self._slow_conditions | self.store.conditions)
         if self._starting:
             self._starting = self.job.watch_start()
+        server.before(_SLICE_US)
         # A tick has room for one larger piece of work. The hydraulics get those that are left.
         taken = self.panel.chore_due or (self._revision != registers.revision and self._configure())
         ticks = self.hydraulics.step(not taken)
         if ticks:
+            server.before(_STAGE_US)
             self._conclude(ticks)
-        if server.busy:
-            server.release()
+        server.before(_STAGE_US)
         dosing.step()
         self.hydraulics.credit.vouch(dosing.delivery, servo)
-        if server.busy:
-            server.release()
+        server.before(_STAGE_US)
         self.panel.step()
+        server.before(0)
         if taken and not self._may_stop:  # the panel's chores are shorter than a slice
             self.store.watch()
         still = not self._rate.rate_chz and self.job.at_rest
@@ -168,8 +193,8 @@ class Controller:
             # restarts each time it meets the same numbers.
             self.injector.off()
             self._lock_heap(False)
-            hardware.arm_watchdog(_LONG_WATCHDOG_MS)
-            sys.print_exception(error)
+            crashes.keep(error)
+            self._show_exceptions()
             self.faults.latched |= regs.ALARM_TICK_OVERRUN
             self._loop()
         except KeyboardInterrupt:
@@ -193,6 +218,7 @@ class Controller:
         watchdog = hardware.arm_watchdog(_WATCHDOG_MS)
         due_us = ticks_us()
         while True:
+            self.server.before(_SENSING_US)
             start_us = ticks_us()
             missed = ticks_diff(start_us, due_us) // TICK_US
             if missed > 0:
@@ -212,38 +238,43 @@ class Controller:
         """Returns when the next tick was due. A save moves that on: it is not a missed tick."""
         server = self.server
         chores = (self._save_due or self._restart_due) and self._may_stop
+        mark = board.HAS_FRAM and self.store.journal.must_mark(self.injector.enabled)
         while True:
             pause_us = server.poll()
-            if chores and not server.busy:
-                self._save_and_restart()
+            if (chores or mark) and not server.busy:
+                if mark or self._save_due:
+                    self._write_flash(mark)
+                if chores and self._restart_due and not mark:
+                    hardware.reset(regs.RESET_CAUSE_REQUESTED)
                 return ticks_us()
             left_us = ticks_diff(due_us, ticks_us())
             if left_us <= 0:
                 return due_us
             if pause_us >= 1000 and left_us >= 2000:
-                self._idle()
+                self._idle(pause_us if pause_us < left_us - 1000 else left_us - 1000)
             else:
                 sleep_us(pause_us if pause_us < left_us else left_us)
 
-    def _idle(self) -> None:
-        """Spend about a millisecond: on one transfer with an I2C module, or else asleep."""
+    def _idle(self, spare_us: int) -> None:
+        """Make one transfer with an I2C module, or else sleep: for 1 ms if there is any module."""
         for module in self._modules:
             if module.serve():
                 return
-        sleep_ms(1)  # the core sleeps; sleep_us spins
+        sleep_ms(1 if self._modules else spare_us // 1000)  # the core sleeps; sleep_us spins
 
-    def _save_and_restart(self) -> None:
-        """Whichever is due. An erase stops the interrupts for longer than the watchdog allows."""
-        hardware.arm_watchdog(_LONG_WATCHDOG_MS)
-        if self._save_due:
-            locked = self._heap_locked
-            self._lock_heap(False)
+    def _write_flash(self, only_mark: bool) -> None:
+        """An erase stops the interrupts for longer than the watchdog allows."""
+        hardware.arm_watchdog(crashes.LONG_WATCHDOG_MS)
+        locked = self._heap_locked
+        self._lock_heap(False)
+        if only_mark:
+            self.injector.off()  # until the next tick
+            self.store.journal.mark()
+        else:
             self.store.save()
-            gc.collect()
-            self._lock_heap(locked)
-            self.sensing.flowmeter.rate.distrust()
-        if self._restart_due:
-            hardware.reset(regs.RESET_CAUSE_REQUESTED)
+        gc.collect()
+        self._lock_heap(locked)
+        self.sensing.flowmeter.rate.distrust()
         hardware.arm_watchdog(_WATCHDOG_MS)
 
     def _obey(self) -> None:
@@ -275,6 +306,15 @@ class Controller:
         self.registers.inputs[TICK_WORST_US] = 0
 
 
+def start() -> Controller:
+    """The controller, with nothing left in the heap that only its construction needed."""
+    gc.threshold(_COLLECT_BYTES)  # as main.py does, and for its reason
+    controller = Controller(True)
+    shed()
+    gc.threshold(-1)
+    return controller
+
+
 def main() -> None:
     """Run the panel. However that ends, the injector stops first."""
     if "maintenance" in os.listdir():
@@ -283,17 +323,11 @@ def main() -> None:
         micropython.alloc_emergency_exception_buf(160)  # for a traceback while the heap is locked
     try:
         try:
-            controller = Controller()
-            shed()
-            controller.run()
+            start().run()
         finally:
             hardware.make_safe()
     except KeyboardInterrupt:
         hardware.expect_reset(regs.RESET_CAUSE_REQUESTED)
-        hardware.arm_watchdog(_LONG_WATCHDOG_MS)
+        hardware.arm_watchdog(crashes.LONG_WATCHDOG_MS)
     except Exception as error:
-        hardware.expect_reset(regs.RESET_CAUSE_EXCEPTION)
-        hardware.arm_watchdog(_LONG_WATCHDOG_MS)
-        sys.print_exception(error)
-        sleep_ms(_CRASH_PAUSE_MS)
-        hardware.reset(regs.RESET_CAUSE_EXCEPTION)
+        crashes.restart(error)

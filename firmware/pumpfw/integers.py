@@ -68,7 +68,6 @@ def fill(table: ptr32, at: int, count: int, value: int) -> int:
     return at + count
 
 
-@micropython.viper
 def signed(value: int) -> int:
     """Held to the range of a pressure."""
     return MOST_PRESSURE if value > MOST_PRESSURE else -32_767 if value < -32_767 else value

@@ -40,7 +40,7 @@ def _load():
         sys.modules.update(stand_ins)
         with patch.object(sys, "dont_write_bytecode", True):
             drivers = "drivers.ads1115", "drivers.fram", "drivers.hmi", "drivers.lcd"
-            for name in ("app", "sensing.bypass", *drivers):
+            for name in ("app", "panel.controls", "sensing.bypass", *drivers):
                 import_module(f"pumpfw.{name}")
         for name, module in before.items():
             sys.modules.update({name: module}) if module else sys.modules.pop(name)

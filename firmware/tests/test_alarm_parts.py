@@ -7,6 +7,7 @@ from in_process import fw, new_registers, put, regs, ticks_until
 
 from pumppanel.client.registers import ALARMS
 
+NUMBERS = {name: number for number, name in enumerate(ALARMS)}
 BITS = {name: 1 << bit for bit, name in enumerate(ALARMS)}
 DELAYS_S = {  # on after, off after
     "over-pressure": (0.5, 2),
@@ -21,21 +22,43 @@ DELAYS_S = {  # on after, off after
 
 
 @pytest.fixture
-def inputs():
-    return new_registers().inputs
+def registers():
+    return new_registers()
 
 
 @pytest.fixture
-def alarms(inputs):
-    return fw.alarms.Alarms(SimpleNamespace(inputs=inputs, reported=[0, 0]))
+def inputs(registers):
+    return registers.inputs
+
+
+@pytest.fixture
+def alarms(registers):
+    return fw.alarms.Alarms(registers)
+
+
+def both(inputs, first, more):
+    return inputs[first] | inputs[more] << 30
 
 
 @pytest.mark.parametrize("name", ALARMS)
-def test_an_alarm_keeps_its_two_delays(name, alarms, inputs):
-    on = ticks_until(lambda: inputs[regs.ALARMS], lambda: alarms.step(BITS[name]))
-    assert inputs[regs.ALARMS] == inputs[regs.UNACKNOWLEDGED] == BITS[name]
-    off = ticks_until(lambda: not inputs[regs.ALARMS], lambda: alarms.step(0))
+def test_an_alarm_keeps_its_two_delays(name, registers, alarms, inputs):
+    registers.report(NUMBERS[name], True)
+    on = ticks_until(lambda: inputs[regs.TOP_ALARM], lambda: alarms.step(0))
+    assert both(inputs, regs.ALARMS, regs.MORE_ALARMS) == BITS[name]
+    assert both(inputs, regs.UNACKNOWLEDGED, regs.MORE_UNACKNOWLEDGED) == BITS[name]
+    alarms.acknowledge()
+    assert not both(inputs, regs.UNACKNOWLEDGED, regs.MORE_UNACKNOWLEDGED)
+    registers.report(NUMBERS[name], False)
+    off = ticks_until(lambda: not inputs[regs.TOP_ALARM], lambda: alarms.step(0))
     assert (on / 50, off / 50) == DELAYS_S.get(name, (0.02, 0.02))
+
+
+def test_the_log_numbers_the_alarms_of_both_words(registers, inputs):
+    log = fw.storage.event_log.EventLog(registers)
+    put(inputs, alarms=1 << 29, more_alarms=1 | 1 << 29)
+    for _ in range(5):
+        log.step()
+    assert [inputs[regs.EVENT_DETAIL + 5 * slot] for slot in (1, 2, 3)] == [29, 30, 59]
 
 
 def test_a_good_tick_takes_back_only_itself_but_a_bad_one_restarts_the_clearing(alarms, inputs):
@@ -48,12 +71,11 @@ def test_a_good_tick_takes_back_only_itself_but_a_bad_one_restarts_the_clearing(
     assert ticks_until(lambda: not inputs[regs.ALARMS], lambda: alarms.step(0)) == 150
 
 
-def test_the_top_alarm_is_the_most_urgent_of_those_not_acknowledged(alarms, inputs):
-    found = 0
+def test_the_top_alarm_is_the_most_urgent_of_those_not_acknowledged(registers, alarms, inputs):
     for name in sorted(ALARMS, key=lambda name: -ALARMS[name].rank):
-        found |= BITS[name]
+        registers.report(NUMBERS[name], True)
         for _ in range(100):
-            alarms.step(found)
+            alarms.step(0)
         assert list(ALARMS)[inputs[regs.TOP_ALARM] - 1] == name
 
 
@@ -86,7 +108,9 @@ def test_the_lamp_and_the_buzzer_have_a_pattern_for_each_level(inputs, level, fr
         annunciator = fw.panel.annunciator.Annunciator(
             pins, SimpleNamespace(inputs=inputs, settings=None)
         )
-        put(inputs, alarms=BITS[name], unacknowledged=BITS[name] * fresh)
+        more, first = divmod(BITS[name], 1 << 30)
+        put(inputs, alarms=first, unacknowledged=first * fresh)
+        put(inputs, more_alarms=more, more_unacknowledged=more * fresh)
         for _ in range(600):
             annunciator.step()
         assert (pattern(lit), pattern(loud)) == (lamp, buzzer), name

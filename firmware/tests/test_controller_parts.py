@@ -44,11 +44,16 @@ def test_an_unknown_command_does_nothing(board):
     assert board._restart_due
 
 
-def test_the_bus_is_let_go_three_times_within_a_tick(board):
-    calls = []
-    board.server.busy, board.server.release = True, lambda: calls.append(1)
-    board.tick()
-    assert len(calls) == 3
+@pytest.mark.parametrize(("left_us", "waited_us"), [(900, 900), (2000, 0)])
+def test_long_work_waits_for_a_reply_that_ends_early_in_it(board, monkeypatch, left_us, waited_us):
+    server, slept = board.server, []
+    monkeypatch.setattr(fw.modbus, "sleep_us", slept.append)
+    monkeypatch.setattr(fw.modbus, "ticks_us", lambda: sum(slept))
+    monkeypatch.setattr(server._line.uart, "txdone", lambda: sum(slept) >= left_us)
+    monkeypatch.setattr(server._line.uart, "any", lambda: 0)
+    server.busy, server._reply_end_us = True, left_us
+    server.before(3000)
+    assert (sum(slept), server.busy) == (waited_us, not waited_us)
 
 
 def test_ctrl_c_zeroes_the_pwm_slice(board, monkeypatch):

@@ -209,6 +209,59 @@ def test_an_image_with_more_or_fewer_registers_opens(rig):
     assert ("setting-defaulted", "foam_ratio") in logged(rig)
 
 
+def words_in(data):
+    words, offset = {}, 6
+    while offset < len(data) - 4:
+        space, first, count = struct.unpack_from(">3H", data, offset)
+        for index, word in enumerate(struct.unpack_from(f">{count}H", data, offset + 6)):
+            assert words.setdefault((space, first + index), word) == word
+        offset += 6 + 2 * count
+    return words
+
+
+def test_what_a_later_release_stored_outlasts_saves_and_restarts(rig):
+    kind, gap = at("preset1_nozzle1_kind"), at("temperature_max") + 1
+    later = [(1, gap, [5, 6]), (1, kind, [9]), (1, at("injector_k"), [0x100, 7])]
+    later += [(1, 4000, list(range(300))), (0, 2000, [3]), (7, 0, [1])]
+    data = image(*later)
+    restart(rig, a=b"damaged", b=data)
+    assert rig.device.get("preset1_nozzle1_kind") == "fog"
+    sizes = set()
+    for ppm in (25, 26):
+        kept = saved(rig, concentration=ppm)
+        sizes.add(len(kept))
+        assert words_in(kept).items() >= words_in(data).items()
+        assert words_in(kept)[1, at("concentration")] == 10 * ppm
+        restart(rig)
+    assert len(sizes) == 1
+    assert words_in(saved(rig, preset1_nozzle1_kind="fog"))[1, kind] == 0  # the user's own word
+
+
+def test_a_save_needs_no_block_of_more_than_two_kilobytes():
+    script = """
+import gc
+from pumpfw.registers import Registers
+from pumpfw.storage import Store
+registers = Registers()
+store = Store(registers)
+store.load()
+registers.revise()
+blocks = [None] * 4000
+for index in range(len(blocks)):
+    try:
+        blocks[index] = bytes(1900)
+    except MemoryError:
+        break
+for index in range(0, 24, 2):
+    blocks[index] = None
+gc.collect()
+store.save()
+blocks = None
+print(store.failed)
+"""
+    assert run_script(script, "auto").split() == ["False"]
+
+
 def test_a_failed_save_is_reported_and_tried_again():
     script = """
 import os

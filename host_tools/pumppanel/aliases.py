@@ -1,7 +1,7 @@
 """Keeps the import paths of earlier releases working. New code uses the present ones."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -10,6 +10,8 @@ MOVED = {
     "bench.session": "terminal.bench_session",
     "calculate": "calc.firmware",
     "catalogue": "files.catalogue",
+    "deploy.link": "aliases",
+    "deploy.thumb": "aliases",
     "device": "client.device",
     "eventlog": "client.eventlog",
     "fields": "files.fields",
@@ -62,3 +64,14 @@ class _Importer:
 
 
 sys.meta_path.append(_Importer())
+
+
+# `deploy` once had these two steps. Each promised code that does the same, as its input does.
+
+
+def link(sources: Mapping[str, str], kept: Collection[str], roots: list[str]) -> dict[str, str]:
+    return dict(sources)
+
+
+def tighten(mpy: bytes) -> bytes:
+    return mpy

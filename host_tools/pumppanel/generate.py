@@ -67,6 +67,8 @@ def _check_alarms() -> None:
             problem = f"level {alarm.level!r} is not one of {', '.join(_LEVELS)}"
         elif max(len(alarm.title), len(alarm.action)) > _DISPLAY_WIDTH:
             problem = f"its title and its action may have {_DISPLAY_WIDTH} characters each"
+        elif not all(" " <= each <= "~" for each in alarm.title + alarm.action):
+            problem = "the display has only plain ASCII"
         if problem:
             raise InputError(f"{table}: alarm.{alarm.name}: {problem}")
 
@@ -104,10 +106,11 @@ def _names_module() -> Iterator[str]:
 
 def _texts_module() -> Iterator[str]:
     yield f'"""The texts of alarms and of reasons for no advice.\n\n{_BANNER}\n"""'
-    yield "\n# By number: level (0 advice, 1 warning, 2 alarm), title, action\nALARM_ROWS = ("
+    yield "\n# By number, a title and an action. They are one string, since each object costs heap."
+    yield "ALARM_TEXTS = ("
     for alarm in ALARMS.values():
-        texts = f"b{json.dumps(alarm.title)}, b{json.dumps(alarm.action)}"
-        yield f"    ({_LEVELS.index(alarm.level)}, {texts}),"
+        lines = alarm.title.ljust(_DISPLAY_WIDTH) + alarm.action.ljust(_DISPLAY_WIDTH)
+        yield f"    b{json.dumps(lines)}"
     ranks = [alarm.rank for alarm in ALARMS.values()]
     by_rank = sorted(range(len(ranks)), key=ranks.__getitem__)
     yield ")"

@@ -15,10 +15,15 @@ import pytest
 
 from pumppanel import cli
 from pumppanel.boards import description
+from pumppanel.client.presets import preset_settings
+from pumppanel.config import file as settings_file
+from pumppanel.deploy import build as building
 from pumppanel.deploy import identity, repl
 from pumppanel.deploy.build import Build, build
 from pumppanel.deploy.update import deploy
 from pumppanel.errors import DeviceError, InputError
+from pumppanel.files.layfile import read_lay
+from pumppanel.rigs.targets import open_rig
 from pumppanel_sim.board.interpreters import find_interpreter
 from pumppanel_sim.paths import FIRMWARE_DIR
 from pumppanel_sim.rp2040.flash import BLOCK_BYTES, files_in, with_files
@@ -435,6 +440,61 @@ def test_a_settings_file_is_saved_whole_or_not_at_all(tmp_path, builds, storing_
     assert board.boot() == started(1)
     assert run(text, "--fleet") == 1
     assert run(text, "--fleet") == 0
+
+
+STORE = """
+class Part:
+    lost, failed = False, {failed}
+    tick = revise = request = lambda self: None
+    def save(self): open('settings-a.bin', 'w').close()
+class Controller(Part):
+    store = registers = Part()
+"""
+
+
+def test_a_save_is_proved_beside_the_real_copies(board, tmp_path):
+    unable = build(write_firmware(tmp_path / "unable", 2, STORE.format(failed=True)))
+    with pytest.raises(DeviceError, match=r"cannot save.*unchanged"), board.port() as port:
+        deploy(port, unable)
+    assert board.boot() == started(1)
+    with board.port() as port:
+        done = deploy(port, build(write_firmware(tmp_path / "able", 2, STORE.format(failed=False))))
+    assert done.save_proved
+    files = files_in(board.flash)
+    assert files.items() >= SETTINGS.items()
+    assert not [name for name in files if "trial" in name]
+
+
+def test_going_back_to_a_firmware_that_forgets_warns_first_and_leaves_a_backup(
+    tmp_path, builds, monkeypatch
+):
+    with open_rig() as rig:
+        rig.device.apply(preset_settings(read_lay("automatic")) | {"water_capacity": 950})
+        rig.device.command("save")
+        stored = rig.board.files()
+    board = StandIn(tmp_path, builds[1].as_installed() | stored, blocks=48)
+    monkeypatch.chdir(tmp_path)
+    said = []
+    with board.port() as port:
+        deploy(port, builds[2], warn=said.append)
+    assert said == []
+    with board.port() as port:
+        done = deploy(
+            port, build(write_firmware(tmp_path / "old", 0)), None, said.append, False, said.append
+        )
+    assert "fog nozzles" in said[0]
+    assert done.warnings == (said[0],)
+    backup = settings_file.read(tmp_path / "settings-of-2.0.0.toml")
+    assert (backup["water_capacity"], backup["preset1_nozzle1_kind"]) == (950, "automatic")
+    assert files_in(board.flash)["settings-of-2.0.0.bin"] == stored["settings-a.bin"]
+
+
+@pytest.mark.parametrize("printed", ["MicroPython v1.27.0 on 2025-12-10; mpy-cross", "?"])
+def test_a_compiler_that_corrupts_the_heap_is_refused(monkeypatch, printed):
+    monkeypatch.setattr(building, "_mpy_cross", lambda *_: (0, printed))
+    building._check_compiler.cache_clear()
+    with pytest.raises(InputError, match=r"mpy-cross>=1\.28"):
+        building.compile_source("x = 1", "x.py")
 
 
 def test_a_silent_port_is_reported(monkeypatch):

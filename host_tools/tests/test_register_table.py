@@ -1,13 +1,18 @@
 """The register table is sound, and what is generated from it is current."""
 
 import re
+from dataclasses import replace
 
 import pytest
+from hatchling.metadata.core import ProjectMetadata
+from hatchling.plugin.manager import PluginManager
 
 from pumppanel.cli import COMMANDS, main
 from pumppanel.client.registers import ALARMS, REGISTERS, register
 from pumppanel.errors import InputError
 from pumppanel.generate import generated_files
+from pumppanel.rigs.targets import open_rig
+from pumppanel_sim.paths import FIRMWARE_DIR
 
 
 def test_generated_files_are_current():
@@ -36,6 +41,27 @@ def test_settings_round_trip_at_their_limits_and_defaults():
             for counts in (entry.low, entry.default, entry.high):
                 value = entry.from_counts(counts)
                 assert entry.decode(entry.encode(value)) == value, entry.name
+
+
+@pytest.mark.parametrize("count", [60, 61])
+def test_there_is_room_for_sixty_alarms_and_no_more(monkeypatch, count):
+    for number in range(len(ALARMS), count):
+        name = f"extra-{number}"
+        monkeypatch.setitem(ALARMS, name, replace(ALARMS["hot-pump"], name=name, rank=number + 1))
+    if count == 61:
+        with pytest.raises(InputError, match=r"alarm\.extra-60: there is room for 60"):
+            generated_files()
+    else:
+        text = next(text for path, text in generated_files().items() if path.name == "regs.py")
+        assert "ALARM_NUMBER_EXTRA_59 = const(59)" in text
+        assert max(map(int, re.findall(r"const\((\d+)\)", text))) < 2**30
+
+
+def test_the_wheel_takes_its_version_from_the_firmware():
+    version = ProjectMetadata(str(FIRMWARE_DIR.parent), PluginManager()).version
+    with open_rig() as rig:
+        numbers = rig.device.read("firmware_major", "firmware_minor", "firmware_patch")
+    assert version == ".".join(map(str, numbers.values()))
 
 
 def test_alarms_fit_the_display_and_have_distinct_ranks():

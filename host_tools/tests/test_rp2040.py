@@ -122,36 +122,6 @@ def test_the_fast_path_changes_neither_results_nor_cycles(monkeypatch):
     assert int(fast.split()[-1]) > 10_000
 
 
-# Every comparison, constants of each size, and a jump too far for a conditional branch.
-DECISIONS = """
-def {name}(a: int, b: int) -> int:
-    total = 0
-    for turn in range(3):
-        less = a < b
-        if less or not a - 77_777:
-            total += 123_456 if a <= b - 2 else -1
-        if a > b and not (a >= 300 or b == turn):
-            total ^= 0x1234567
-        elif a != b:
-            {far}
-        while not (total < 99_999 and total > -99_999):
-            total >>= 1
-    return total
-"""
-
-
-@needs_image
-def test_tightened_machine_code_decides_as_bytecode_does():
-    far = "; ".join(f"total += {1001 * n} if a > {n - 9} else b" for n in range(20))
-    script = "import micropython" + DECISIONS.format(name="plain", far=far)
-    script += "@micropython.viper" + DECISIONS.format(name="quick", far=far)
-    script += "N = (-70_000, -2, -1, 0, 1, 2, 3, 300, 77_777)\n"
-    script += "for f in (plain, quick):\n    print([f(a, b) for a in N for b in N])"
-    plain, quick = run_script(script).splitlines()
-    assert quick == plain
-    assert len(set(plain.split())) > 30
-
-
 @needs_image
 def test_a_script_that_raises_or_never_ends_is_reported():
     with pytest.raises(DeviceError, match=r"(?s)before.*script\.py.*line 2.*ZeroDivisionError"):
@@ -193,7 +163,7 @@ def truck():
 @pytest.fixture
 def newer(tmp_path):
     shutil.copytree(FIRMWARE_DIR, tmp_path / "newer")
-    (tmp_path / "newer" / "pumpfw" / "__init__.py").write_text("VERSION = (9, 0, 0)")
+    (tmp_path / "newer" / "pumpfw" / "__init__.py").write_text("VERSION = (9, 0, 0)\nHASH = 0")
     return build(tmp_path / "newer")
 
 

@@ -3,6 +3,7 @@
 from micropython import const
 
 from pumpfw.evidence import Evidence
+from pumpfw.hydraulics.source import may_be_tank
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import FLOW, UNAVAILABLE, WATER_LEFT, WATER_TOTAL
 from pumpfw.sensing.transducer import Transducer
@@ -25,11 +26,13 @@ class WaterWatch:
     """
 
     def __init__(self, registers: "Registers") -> None:
+        self._registers = registers
         self._inputs = registers.inputs
         self._settings = registers.settings
         self._sender = Transducer()
         self._low = Evidence(100, 250)
         self._failed = Evidence(150, 50)
+        self._lost = Evidence(75, 50)  # by when the source is known
         self._hot = Evidence(100, 100)
         self._total = self._inputs[WATER_TOTAL]
         self._churn_ticks = 0
@@ -43,6 +46,9 @@ class WaterWatch:
         found = regs.ALARM_HOT_PUMP if self._hot.weigh(self._heating(flow, ticks), ticks) else 0
         drawn, self._total = inputs[WATER_TOTAL] - self._total, inputs[WATER_TOTAL]
         inputs[WATER_LEFT] = inputs[regs.WATER_MINUTES] = UNAVAILABLE
+        lost = inputs[regs.JOB] & regs.JOB_WATER_IN_DOUBT != 0
+        lost = self._lost.weigh(lost and (self._lost.active or may_be_tank(inputs)), ticks)
+        self._registers.report(regs.ALARM_NUMBER_WATER_COUNT_LOST, lost)
         if not capacity:
             inputs[regs.JOB] &= ~regs.JOB_WATER_IN_DOUBT
             return found

@@ -4,7 +4,12 @@ Records go to two slots in turn. Each starts and ends with its sequence number, 
 every byte as it arrives. So a record that was cut short has two different numbers, and the other
 slot still holds the one before. Events go to a ring that is longer than the log, each before the
 record that counts it.
+
+A FRAM that drops out cannot say so itself, and may be back after the next power cut with an old
+record. So its failure is marked by an empty file in flash, which stays until the next save.
 """
+
+import os
 
 import micropython
 from micropython import const
@@ -25,6 +30,7 @@ if TYPE_CHECKING:
 
     ptr32: Any = None
 
+_STALE = "fram-stale"
 _VERSION = const(1)
 _SLOT_BYTES = const(64)
 _RING_AT = const(256)
@@ -58,6 +64,8 @@ class Journal:
         self._event = bytearray(2 + 2 * STRIDE)
         self._sequence = self._events = self._failures = self._revision = self._written_at = 0
         self._unproven = False
+        self._marked = _STALE in os.listdir()
+        self._preset = 0  # in the last record that was kept
 
     def restore(self) -> bool:
         """Bring the registers up to date, once they hold the flash image. Says whether it could."""
@@ -90,9 +98,33 @@ class Journal:
             return False
         if space.unpack(regs.CONCENTRATION, 4, record, _CHOICES, words.TYPE):
             inputs[regs.UNSAVED] |= regs.UNSAVED_SETTINGS
-        if _mark(registers.settings) != record[_LAY_MARK] << 8 | record[_LAY_MARK + 1]:
-            inputs[regs.JOB] |= regs.JOB_PRESET_IN_DOUBT  # its lay was changed, and not saved
-        return True
+        self._preset = registers.settings[regs.PRESET]
+        edited = _checksum(registers.settings) != record[_LAY_MARK] << 8 | record[_LAY_MARK + 1]
+        if edited or self._marked:
+            inputs[regs.JOB] |= regs.JOB_PRESET_IN_DOUBT
+        return not self._marked
+
+    def must_mark(self, injecting: bool) -> bool:
+        """Whether `mark` is due. It interrupts the injector only for a change of preset."""
+        if self._marked or self._failures < _MOST_FAILURES or not self._preset:
+            return False  # with no record to be believed, there is nothing to mark
+        return not injecting or self._registers.settings[regs.PRESET] != self._preset
+
+    def mark(self) -> None:
+        """Note in flash that the records are stale. That seldom needs an erase."""
+        self._marked = True
+        try:
+            open(_STALE, "wb").close()
+        except (OSError, MemoryError):
+            pass  # the next save will fail too, and has an alarm
+
+    def outdated(self) -> None:
+        """A save has made flash newer than any record."""
+        self._preset = 0
+        if self._marked:
+            self._marked = False
+            if _STALE in os.listdir():
+                os.remove(_STALE)
 
     def serve(self) -> bool:
         """Make the next transfer, if one is due. Takes up to 1.5 ms."""
@@ -116,6 +148,7 @@ class Journal:
         """After a failure the same slot is tried again, and the whole log is sent again."""
         if kept and not self._failures:
             self._sequence = self._sequence + 1 & 0xFF
+            self._preset = self._record[_CHOICES + 7]
         self._failures = 0 if kept else min(self._failures + 1, _MOST_FAILURES)
         if kept:
             self._inputs[MODULES_FAILED] &= ~regs.MODULES_FAILED_FRAM
@@ -143,7 +176,7 @@ class Journal:
         registers.input_space.pack(regs.STARTS, 6, record, _COUNTS)
         registers.input_space.pack(regs.WATER_USED, 2, record, _WATER)
         registers.holding_space.pack(regs.CONCENTRATION, 4, record, _CHOICES)
-        mark = _mark(registers.settings)
+        mark = _checksum(registers.settings)
         record[_LAY_MARK], record[_LAY_MARK + 1] = mark >> 8, mark & 0xFF
         seal(record, _CRC)
         self._send(record, record[1])
@@ -178,8 +211,8 @@ def _is_sound(record: bytearray) -> bool:
 
 
 @micropython.viper
-def _mark(settings: ptr32) -> int:
-    """A checksum of the preset in use."""
+def _checksum(settings: ptr32) -> int:
+    """Of the preset in use."""
     first = int(regs.PRESET_NAME) + (settings[int(regs.PRESET)] - 1) * int(PRESET_WORDS)
     mark = 0
     for address in range(first, first + int(PRESET_WORDS)):

@@ -250,8 +250,7 @@ class Lay:
         return opening
 
 
-@micropython.viper
-def _add_up(table: ptr32, links: int) -> int:
+def _add_up(table: "array[int]", links: int) -> int:
     """Node 0 gets the volume. Returns how many links leave a node beside another."""
     branches = length_mm = 0
     for link in range(links, 0, -1):
@@ -262,7 +261,7 @@ def _add_up(table: ptr32, links: int) -> int:
         table[_VOLUME_L] += table[_VOLUME_L + link]
         length_mm += table[LENGTH_SHARE + link]
     for link in range(1, links + 1):
-        table[LENGTH_SHARE + link] = int(ratio(table[LENGTH_SHARE + link], length_mm + 1))
+        table[LENGTH_SHARE + link] = ratio(table[LENGTH_SHARE + link], length_mm + 1)
         # The valve is at the pump if lines divide there, and otherwise where they last divide.
         node = table[PARENT + link]
         divides = table[CHILDREN + node] > 1 and table[CHILDREN] == 1

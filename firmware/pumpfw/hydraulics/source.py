@@ -45,6 +45,17 @@ def whole_flow(inputs: "array[int]") -> int:
     return min(flow + 10 * bypass, MOST_FLOW) if bypass > 0 and flow >= 0 else flow
 
 
+def may_be_tank(inputs: "array[int]") -> bool:
+    """Whether it is the tank, or a draft that a tank with this flow could pass for."""
+    if inputs[SOURCE] != regs.SOURCE_DRAFT or inputs[SUPPLY_STATIC] != UNAVAILABLE:
+        return inputs[SOURCE] == regs.SOURCE_TANK
+    return inputs[SUCTION] + _tank_loss(whole_flow(inputs)) >= _LIFTING
+
+
+def _tank_loss(flow: int) -> int:
+    return (flow // _TANK_LOSS) * flow // _TANK_LOSS if flow > 0 else 0
+
+
 class Source:
     """Writes `source`, `changeover`, `supply` and `supply_static`."""
 
@@ -53,6 +64,10 @@ class Source:
         self._settings = registers.settings
         self._pressed = Evidence(_SURE_TICKS, 0)  # water hammer swings both ways, so never adds up
         self.forget()
+        self._drafted = self._inputs[regs.JOB] & regs.JOB_DRAFTING  # before this start
+        if self._drafted:
+            self._take(regs.SOURCE_DRAFT)
+        self._first = True  # this is the supply that the start found
 
     def forget(self) -> None:
         self._take(regs.SOURCE_TANK)
@@ -66,6 +81,7 @@ class Source:
         self._inputs[regs.SUPPLY] = source == regs.SOURCE_HYDRANT
         self._inputs[SUPPLY_STATIC] = self._known_suction = UNAVAILABLE
         self._known_flow = self._inputs[CHANGEOVER] = 0
+        self._first = False
 
     def update(self, ticks: int) -> None:
         """`ticks` have passed since the last call."""
@@ -109,8 +125,12 @@ class Source:
             inputs[CHANGEOVER] = regs.CHANGEOVER_NONE
         if not inputs[regs.SUPPLY]:
             static = inputs[SUPPLY_STATIC]
-            if static == UNAVAILABLE:  # in doubt it is the tank, which can run out
-                static = suction + (flow // _TANK_LOSS) * flow // _TANK_LOSS
+            if static != UNAVAILABLE:
+                self._first = False
+            elif self._first and (self._drafted or inputs[regs.JOB] & regs.JOB_WATER_IN_DOUBT):
+                static = suction  # a count that is lost is worth less than a false alarm costs
+            else:  # in doubt it is the tank, which can run out
+                static = suction + _tank_loss(flow)
             inputs[SOURCE] = regs.SOURCE_DRAFT if static < _LIFTING else regs.SOURCE_TANK
 
     def _compare(self, flow: int, suction: int) -> None:
@@ -127,7 +147,7 @@ class Source:
             elif UNAVAILABLE < static < suction - _NEW_SUPPLY or (
                 abs(flow - known) <= flow >> 5 and abs(rise) > _NEW_SUPPLY
             ):
-                inputs[SUPPLY_STATIC] = UNAVAILABLE
+                inputs[SUPPLY_STATIC], self._first = UNAVAILABLE, False
             elif not apart or static == UNAVAILABLE:
                 return
         self._known_flow, self._known_suction = flow, suction

@@ -1,6 +1,5 @@
 """The pump's inlet side: suction margin, and the flow that the draft or hydrant has left."""
 
-import micropython
 from micropython import const
 
 from pumpfw.hydraulics.logarithms import exp2, exp2_column, log2, log2_column
@@ -24,12 +23,9 @@ from pumpfw.registers.generated.regs import (
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
-    from typing import Any
 
     from pumpfw.hydraulics.water import Water
     from pumpfw.registers import Registers
-
-    ptr32: Any = None
 
 _LOG_MM_PER_PA = const(-215_860)  # 1/9.80665
 _LOG_VELOCITY_HEAD = const(1_402_843)  # 1.21 u²/2g is 2,778,129 mm × (0.1 L/min)²/(0.1 mm)⁴
@@ -122,15 +118,13 @@ class Supply:
             known = static != UNAVAILABLE and self._drop_mm >= _LEAST_DROP_MM
             self._extrapolate(flow, spare, self._drop_mm if known else 0, 50)
 
-    @micropython.viper
-    def follow(self, suction: int) -> int:
+    def follow(self, suction: int) -> None:
         """In every tick. Updates alone could fall on each trough of an inlet that is ringing."""
-        margin = int(self._margin)
+        margin = self._margin
         if -_MOST_MARGIN < margin < _MOST_MARGIN:
-            margin += (suction - int(self._suction)) * _HEAD_PER_HPA >> 10
+            margin += (suction - self._suction) * _HEAD_PER_HPA >> 10
         if -_MOST_MARGIN < margin < _MOST_MARGIN:
-            ptr32(self._inputs)[int(SUCTION_MARGIN)] = margin
-        return margin
+            self._inputs[SUCTION_MARGIN] = margin
 
     def _margin_mm(self, flow: int, suction: int, drop: int) -> int:
         """Also sets `_drop_mm`: how much more the margin was with the water still."""

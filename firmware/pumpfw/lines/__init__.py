@@ -7,7 +7,6 @@ pressure. In the needed flow's, it is what gives the line just its rating.
 Pressures are in 0.1 kPa, but heads are in the solver's units.
 """
 
-import micropython
 from micropython import const
 
 from pumpfw.hydraulics.flow_split import HEAD
@@ -42,14 +41,12 @@ from pumpfw.registers.generated.regs import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from array import array
 
     from pumpfw.advice.lay_check import LayCheck
     from pumpfw.hydraulics.lay import Lay
     from pumpfw.hydraulics.solver import Solver
     from pumpfw.registers import Registers
-
-    ptr32: Any = None
 
 # Columns of the heads that give every nozzle its rating, by link; 0 where none is open.
 _AT_START = const(0)
@@ -250,13 +247,13 @@ class Lines:
         inputs[regs.GATE_LINE] = to_move and line + 1
 
 
-@micropython.viper
-def _add_up(heads: ptr32, lay: ptr32, shape: ptr32, losses: ptr32, links: int) -> int:
+def _add_up(
+    heads: "array[int]", lay: "array[int]", shape: "array[int]", losses: "array[int]", links: int
+) -> None:
     for link in range(links + 1):
-        heads[_AT_END + link] = lay[int(LEVEL) + link] + 1 if shape[int(RATED) + link] else 0
+        heads[_AT_END + link] = lay[LEVEL + link] + 1 if shape[RATED + link] else 0
     for link in range(links, 0, -1):
-        head = heads[_AT_END + link] + losses[int(LOSS) + link] if heads[_AT_END + link] else 0
+        head = heads[_AT_END + link] + losses[LOSS + link] if heads[_AT_END + link] else 0
         head = heads[_AT_START + link] = head if head < _MOST_HEAD else _MOST_HEAD
-        if head > heads[_AT_END + lay[int(PARENT) + link]]:
-            heads[_AT_END + lay[int(PARENT) + link]] = head
-    return links
+        if head > heads[_AT_END + lay[PARENT + link]]:
+            heads[_AT_END + lay[PARENT + link]] = head

@@ -1,6 +1,6 @@
 """A Modbus RTU server that never blocks and never allocates."""
 
-from time import ticks_add, ticks_diff, ticks_us
+from time import sleep_us, ticks_add, ticks_diff, ticks_us
 
 from micropython import const
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _IDLE_US = const(1000)
 _DRAIN_US = const(100)  # between looks at a reply that should have left by now
 _ABANDON_US = const(40_000)  # a USB adapter pauses up to 16 ms inside a frame
+_HOLD_US = const(1200)  # the bus may be held 1.5 ms after a reply; the rest is for interrupts
+_LATE_US = const(500)  # by which a reply may outlast its reckoned end
 _STUCK_US = const(500_000)  # past the time when a reply should have left
 
 
@@ -73,13 +75,22 @@ class ModbusServer:
         return _IDLE_US
 
     def release(self) -> None:
-        """Let go of the bus if the reply has left. Cheap enough to call within a tick."""
+        """Let go of the bus if the reply has left."""
         if self.busy and self._written == self._length and self._line.uart.txdone():
             self._driver_enable.value(1 - DRIVER_ON)
             self.busy = False
             self._echo_waiting = self._line.uart.any() >= self._length
             if self._line.on_trial:
                 self._maintained = -1
+
+    def before(self, work_us: int) -> None:
+        """Call before work that takes this long. It waits for a reply that ends early in it."""
+        while self.busy:
+            self.release()
+            left_us = ticks_diff(self._reply_end_us, ticks_us())
+            if not (self.busy and -_LATE_US < left_us < work_us - _HOLD_US):
+                return
+            sleep_us(_DRAIN_US)
 
     def _receive(self, waiting: int) -> int:
         receiver = self._receiver
@@ -186,4 +197,4 @@ class ModbusServer:
         if left_us < -_STUCK_US:  # a wedged UART must not hold the whole bus
             self._driver_enable.value(1 - DRIVER_ON)
             self.busy = False
-        return max(_DRAIN_US, min(left_us, _IDLE_US))
+        return max(_DRAIN_US, left_us if self._written == self._length else min(left_us, _IDLE_US))

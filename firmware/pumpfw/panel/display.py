@@ -14,7 +14,7 @@ from pumpfw.panel import screens
 from pumpfw.panel.main_page import draw_advice, draw_nozzle, draw_suspect
 from pumpfw.panel.templates import draw, put
 from pumpfw.registers.generated import regs
-from pumpfw.registers.generated.texts import ALARM_ROWS
+from pumpfw.registers.generated.texts import ALARM_TEXTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,14 +25,14 @@ if TYPE_CHECKING:
     from pumpfw.panel.templates import Line
     from pumpfw.registers import Registers
 
-    Screen = tuple[Line, Line] | tuple[int, Line, Line]  # the second is a row of `ALARM_ROWS`
+    Screen = tuple[Line, Line]
     # Viper turns any buffer into a pointer, which the stubs do not allow for.
     ptr8: Any = None
     ptr32: Any = None
 
 _PAGES: "tuple[Screen, ...]" = (
     screens.MAIN,
-    ALARM_ROWS[0],  # stands for each active alarm in turn
+    screens.ALARM,  # each that is active, in turn
     screens.WATER,
     screens.NOZZLES,
     screens.SUPPLY,
@@ -87,6 +87,7 @@ class Display:
         self._notice: Screen = screens.MAIN
         self._notice_ticks = 0
         self._page = self._listed = self._listed_turn = 0
+        self._alarm = 0  # the number of the one on the screen
         self._row = self._wait = self._hurry = 0
         self._clock = 0
         self._beat = False
@@ -170,8 +171,10 @@ class Display:
                     return draw_nozzle(line, self._registers, self.asking)
                 self.asking = draw_advice(line, self._registers)
                 return None
-            text = self._screen[-2] if row == 1 else self._screen[-1]
-            if self._screen[-1] is screens.LINE_MENU[0][1] and row == 1:
+            if self._screen is screens.ALARM:
+                return self._draw_alarm(row)
+            text = self._screen[row - 1]
+            if self._screen[1] is screens.LINE_MENU[0][1] and row == 1:
                 return self._draw_line_item(text)
             if text is screens.ADDITIVE[1] and self._inputs[regs.JOB] & regs.JOB_TANK_IN_DOUBT:
                 text = screens.TANK_IN_DOUBT
@@ -189,15 +192,18 @@ class Display:
                 )
             elif row == 1 and self._screen is screens.LAY:
                 self._draw_name()
-            elif row == 2 and self._screen is ALARM_ROWS[regs.ALARM_NUMBER_TOO_MUCH_FLOW]:
-                draw_suspect(line, self._registers, 0)
-            elif row == 2 and self._screen is ALARM_ROWS[regs.ALARM_NUMBER_TOO_LITTLE_FLOW]:
-                draw_suspect(line, self._registers, 1)
             elif text is screens.WATER[1]:
                 put(line, 5, screens.SOURCES, self._inputs[regs.SOURCE], 7)
             elif row == 2 and self._screen is screens.BUS:
                 put(line, 5, screens.BAUDS, settings[regs.BAUD], 6)
                 put(line, 12, screens.PARITIES, settings[regs.PARITY], 3)
+
+    def _draw_alarm(self, row: int) -> None:
+        put(self._line, 0, ALARM_TEXTS, 2 * self._alarm + row - 1, 20)
+        if row == 2 and self._alarm == regs.ALARM_NUMBER_TOO_MUCH_FLOW:
+            draw_suspect(self._line, self._registers, 0)
+        elif row == 2 and self._alarm == regs.ALARM_NUMBER_TOO_LITTLE_FLOW:
+            draw_suspect(self._line, self._registers, 1)
 
     def _draw_line_item(self, text: "Line") -> None:
         at = 0 if self._screen is screens.LINE_MENU[3] else 4 * self.chosen_line
@@ -225,7 +231,10 @@ class Display:
         elif settings[regs.ADDITIVE] == regs.ADDITIVE_FOAM:
             status = screens.FOAM_STATUS
         draw(line, status, self._registers)
-        put(line, 0, screens.STATES, inputs[regs.DOSING_STATE], 7)
+        state = inputs[regs.DOSING_STATE]
+        dosing = regs.DOSING_STATE_RUNNING <= state <= regs.DOSING_STATE_BURSTING
+        short = dosing and inputs[regs.ALARMS] & regs.ALARM_INJECTOR_RANGE
+        put(line, 0, screens.STATES, screens.UNDER if short else state, 7)
         if service:
             put(line, 8, screens.SERVICE, service - 1, 9)
         elif inputs[regs.JOB] & regs.JOB_ADJUSTED:
@@ -249,7 +258,8 @@ class Display:
         if self._notice_ticks:
             screen = self._notice
         elif self._alarm_has_turn():
-            return ALARM_ROWS[inputs[regs.TOP_ALARM] - 1]
+            self._alarm = inputs[regs.TOP_ALARM] - 1
+            return screens.ALARM
         elif state == regs.DOSING_STATE_PRIMING:
             return screens.PRIMING
         elif state == regs.DOSING_STATE_FLUSHING:
@@ -272,5 +282,6 @@ class Display:
         number = self._listed + (turn != self._listed_turn)
         while not is_among(self._inputs, regs.ALARMS, number % regs.ALARM_COUNT):
             number += 1
-        self._listed, self._listed_turn = number % regs.ALARM_COUNT, turn
-        return ALARM_ROWS[self._listed]
+        self._alarm = self._listed = number % regs.ALARM_COUNT
+        self._listed_turn = turn
+        return screens.ALARM

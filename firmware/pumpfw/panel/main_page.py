@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from pumpfw.alarms import is_among
 from pumpfw.panel import screens
 from pumpfw.panel.templates import draw, put
 from pumpfw.registers.generated import regs
@@ -62,6 +63,11 @@ def draw_nozzle(line: bytearray, registers: "Registers", asking: bool) -> None:
         wide = low and inputs[regs.DISCHARGE] < gate + (gate >> 3)  # the pump has no more
         draw(line, screens.WIDE_OPEN if wide else screens.GATE, registers, 0, 4 * number)
         line[6] = screens.ONE + number
+        return
+    # The restart's own alarm hides this one, and one ACK silences both.
+    lost = is_among(inputs, regs.ALARMS, regs.ALARM_NUMBER_WATER_COUNT_LOST)
+    if lost and not (asking or inputs[regs.SUPPLY]) and inputs[regs.TICKS] // _GATE_TICKS % 3 == 0:
+        draw(line, screens.WATER_UNKNOWN, registers)
         return
     automatic = inputs[regs.FLOW_SHARE] != regs.UNAVAILABLE
     draw(line, screens.FLOW_LEADS if automatic else screens.MAIN[1], registers)

@@ -38,7 +38,8 @@ TOP = (
 
 # The bottom line: a state, then a status or a service mode, then the alarm mark and heartbeat.
 # Lists of words are one string at a fixed width, since each object costs 32 bytes more.
-STATES = b"OFF    STANDBYDOSING DOSING BLOCKEDPRIMINGFLUSH  MANUAL "
+STATES = b"OFF    STANDBYDOSING DOSING BLOCKEDPRIMINGFLUSH  MANUAL UNDER  "
+UNDER = const(8)  # in place of DOSING, while the dose is short
 SERVICE = b"JUMPER INMANUAL   SIMULATE CALIBRATECALCULATE"
 STATUS = (b"       ####ppm P#", b"", ~(regs.CONCENTRATION + _TENTHS), ~(regs.PRESET + _WHOLE))
 FOAM_STATUS = (b"        #.##%  P#", b"", ~(regs.FOAM_RATIO + _HUNDREDTHS), ~(regs.PRESET + _WHOLE))
@@ -108,6 +109,7 @@ WATER = (
     (b"FROM        ###.#min", b"", regs.WATER_MINUTES + _TENTHS),
 )
 WATER_IN_DOUBT = (b"WATER UNDER ##### L", b"WATER UNDER#####gal", regs.WATER_LEFT + _SPARE)
+WATER_UNKNOWN = b"WATER? WATCH GAUGE"  # takes turns on the second line of MAIN
 CONCENTRATE = b"CONC"  # in place of TANK for the additive's, where there are two to confuse
 SOURCES = b"TANK   DRAFT  HYDRANT"
 FOAM_CHOICE = (
@@ -150,4 +152,5 @@ SETTING_WARNINGS = (  # by the bits of `setting_warnings`
     (b"DOSE TOO SMALL", b"for the lowest flow"),
     (b"DOSE TOO LARGE", b"for this injector"),
 )
+ALARM = (b"", b"")  # its title and its action come from the register table
 MORE_ALARMS = (b"SEVERAL ALARMS ON", b"PAGE to read them")

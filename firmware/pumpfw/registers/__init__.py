@@ -2,7 +2,6 @@
 
 import sys
 
-import micropython
 from micropython import const
 
 from pumpfw import board
@@ -12,8 +11,6 @@ from pumpfw.registers.generated import regs
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-    ptr32: Any = None
 
 STAGING = const(5000)  # a stored setting is staged by writing to its address plus this
 _TRANSACTION_TICKS = const(500)
@@ -45,6 +42,8 @@ class Registers:
         self.service_writes = 0  # differs after any bus write to a service register
         self.line_written = False  # a bus write may have changed unit, baud or parity
         self.reported = [0, 0]  # the conditions that `report` was told of, in the two words
+        # Stored words that are out of this firmware's range, by address, until they are written.
+        self.defaulted: dict[int, int] = {}
         self._draft = bytearray(2 * regs.HOLDING_SIZE)  # the words that a commit would apply
         self._staged_at = self._half_at = 0
         self._pair = bytearray(4)  # a 32-bit value that is being written a word at a time
@@ -55,6 +54,7 @@ class Registers:
         if self.settings[address] != value:
             self.settings[address] = value
             if self.holding_space.kinds[address] & words.STORED:
+                self.defaulted.pop(address, 0)
                 self.holding_space.pack(address, 1, self._draft, 2 * address)
                 self.revise()
 
@@ -69,12 +69,10 @@ class Registers:
         self.revision = (self.revision + 1) & 0xFFFFFFF
         self.inputs[regs.UNSAVED] |= regs.UNSAVED_SETTINGS
 
-    @micropython.viper
-    def count(self, address: int) -> int:
+    def count(self, address: int) -> None:
         """Add one to a counter among the inputs."""
-        inputs = ptr32(self.inputs)
+        inputs = self.inputs
         inputs[address] = inputs[address] + 1 if inputs[address] < 0x3FFFFFFF else 0
-        return 0
 
     def write(self, first: int, count: int, data: "Any", at: int) -> int:
         """Carry out a bus write of `count` words at byte `at` of `data`, whole or not at all.
@@ -95,6 +93,10 @@ class Registers:
             refusal = self.holding_space.check(first, count, data, at, staged, allowed)
         if first <= regs.PRESET < first + count and not refusal:
             self.inputs[regs.JOB] &= ~regs.JOB_PRESET_IN_DOUBT
+        if self.defaulted and not refusal:
+            for address in range(first, first + count):
+                if self.defaulted.pop(address, -1) >= 0:
+                    self.revise()
         if staged:
             return self._stage(first, count, data, at, refusal)
         if first <= regs.TRANSACTION < first + count:

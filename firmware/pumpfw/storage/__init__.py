@@ -6,7 +6,6 @@ also keeps a journal there, of what has changed since.
 """
 
 import os
-from errno import ENOENT
 
 from micropython import const
 
@@ -23,25 +22,13 @@ from pumpfw.registers.generated.regs import (
     WATER_TOTAL,
 )
 from pumpfw.storage.event_log import EventLog
-from pumpfw.storage.image import Image, is_sound
+from pumpfw.storage.image import Image, checksum
 
 _COPIES = ("settings-a.bin", "settings-b.bin")
 _SCRATCH = "settings.tmp"
-_LARGEST = const(16384)
 _BUTTONS = const(0x3F)  # of the `switches` register
 _SETTLE_TICKS = const(100)  # a row of button presses makes one save
 _LAZY_TICKS = const(1500)  # before saving only events, or trying again after a failure
-
-
-def _read(name: str) -> "bytes | None":
-    """A file's bytes: None if it is missing, and empty if it cannot be read."""
-    try:
-        size = os.stat(name)[6]
-        with open(name, "rb") as file:
-            data: bytes = file.read(min(size, _LARGEST))
-            return data
-    except OSError as error:
-        return None if error.errno == ENOENT else b""
 
 
 class Store:
@@ -69,19 +56,21 @@ class Store:
         """Restore the registers, once, at start-up. False when the settings are lost."""
         registers, inputs = self._registers, self._inputs
         inputs[TANK_REMAINING] = 1000 * registers.settings[regs.TANK_CAPACITY]
-        copies = [_read(name) for name in _COPIES]
-        sound = [data for data in copies if data and is_sound(data)]
-        refused = self._image.restore(sound[0]) if sound else []
-        fresh = copies == [None, None]
-        self.lost = not (sound or fresh)
+        present = [name for name in _COPIES if name in os.listdir()]
+        sums = [checksum(name) for name in _COPIES]
+        refused = []
+        if max(sums) >= 0:
+            with open(_COPIES[sums[0] < 0], "rb") as file:
+                refused = self._image.restore(file)
+        self.lost = bool(present) and max(sums) < 0
         registers.revise()
-        if not refused and copies[0] == copies[1] and not self.lost:
+        if sums[0] == sums[1] and not self.lost:
             inputs[UNSAVED] &= ~regs.UNSAVED_SETTINGS
         if board.HAS_FRAM:
             self.exact = self.journal.restore()
         inputs[regs.STARTS] = inputs[regs.STARTS] % 60000 + 1
-        for index, data in enumerate(copies):
-            if data is not None and data not in sound:
+        for index, name in enumerate(_COPIES):
+            if name in present and sums[index] < 0:
                 self._log.add(regs.EVENT_KIND_COPY_DAMAGED, index)
         for address in refused:
             self._log.add(regs.EVENT_KIND_SETTING_DEFAULTED, address)
@@ -138,13 +127,12 @@ class Store:
         saves = inputs[regs.SAVES]
         self._registers.count(regs.SAVES)
         try:
-            data = self._image.pack()
             for name in _COPIES:
-                with open(_SCRATCH, "wb") as file:
-                    file.write(data)
-                if _read(_SCRATCH) != data:  # type: ignore[comparison-overlap]
+                if self._write() != checksum(_SCRATCH):
                     raise OSError("flash did not keep what was written")
                 os.rename(_SCRATCH, name)
+            if board.HAS_FRAM:
+                self.journal.outdated()
         except (OSError, MemoryError):
             inputs[regs.SAVES] = saves
             self.failed = True
@@ -152,6 +140,15 @@ class Store:
             inputs[UNSAVED] = 0
             self.failed = self.lost = False
         self._note_faults()
+
+    def _write(self) -> int:
+        """Fill the scratch file, and return its CRC. What is unknown comes from a sound copy."""
+        sound = [name for name in _COPIES if self._image.has_strangers and checksum(name) >= 0]
+        with open(_SCRATCH, "wb") as file:
+            if not sound:
+                return self._image.write(file, None)
+            with open(sound[0], "rb") as last:
+                return self._image.write(file, last)
 
     def _note_faults(self) -> None:
         found = regs.ALARM_SETTINGS_LOST if self.lost else 0

@@ -76,6 +76,8 @@ class Job:
             _BETWEEN_BURSTS_TICKS if working else _AFTER_WATER_TICKS
         )
         job = before & (_IN_DOUBT | regs.JOB_ADJUSTED) | (JOB_PUMPING if working or flowing else 0)
+        if inputs[regs.SOURCE] == regs.SOURCE_DRAFT and self._settings[regs.WATER_CAPACITY]:
+            job |= regs.JOB_DRAFTING
         inputs[JOB] = job | JOB_DOSING if dosing or self._untold else job
 
     def watch_start(self) -> bool:

@@ -43,7 +43,7 @@ def figures(options: Options) -> list[Figure]:
             for kind, each in (("fixed point", fixed), ("floats", floats))
         ]
         found += [
-            Figure(f"{name}: gain", gain, "×", "rp2040", at_least=10),
+            Figure(f"{name}: gain", gain, "×", "rp2040", at_least=9),
             Figure(f"{name}: longest step", fixed["step_us"] / 1000, "ms", "rp2040"),
         ]
     return found

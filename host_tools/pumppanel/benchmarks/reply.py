@@ -1,6 +1,5 @@
-"""How soon the loaded Pico starts a Modbus reply, timed at its UART pins."""
+"""How soon the loaded Pico starts a Modbus reply and lets go of the bus, timed at its pins."""
 
-import math
 import random
 
 from pumppanel.benchmarks import Figure, Options
@@ -12,8 +11,9 @@ from pumppanel.errors import DeviceError
 from pumppanel.rigs.pinrig import PinRig
 from pumppanel_sim.pins import FRAME_US
 
-_NAME = "reply start, 99th percentile"
-_COUNT = 200
+_NAME = "latest start of a reply"
+_COUNT = 400
+_FLOW_LPM = 2000  # which brings the most pulse interrupts
 _MIX = {  # request: weight
     Request.read(1, "input", 0, 1): 8,
     Request.read(1, "input", 0, 16): 4,
@@ -42,12 +42,17 @@ def figures(options: Options) -> list[Figure]:
         return [Figure(_NAME, None, "ms", "rp2040", note=NO_IMAGE)]
     chance = random.Random(1)
     requests = chance.choices(list(_MIX), list(_MIX.values()), k=_COUNT)
-    with loaded_rig(open_board(options.uf2, None, options.board)) as rig:
+    board = open_board(options.uf2, None, options.board)
+    with loaded_rig(board) as rig:
+        rig.plant.hold_flow(_FLOW_LPM)
         rig.polling = False
         rig.device.write(baud="19200")
         rig.wait(0.1)
         times_us = sorted(_latency_us(rig, each, chance.randrange(FRAME_US)) for each in requests)
         require_busy(rig)
-    note = f"median {times_us[_COUNT // 2] / 1000:.1f}, worst {times_us[-1] / 1000:.1f} of {_COUNT}"
-    percentile_us = times_us[math.ceil(0.99 * _COUNT) - 1]
-    return [Figure(_NAME, percentile_us / 1000, "ms", "rp2040", at_most=10, note=note)]
+        hold_us = board.longest_hold_us()
+    note = f"median {times_us[_COUNT // 2] / 1000:.1f} of {_COUNT}"
+    return [
+        Figure(_NAME, times_us[-1] / 1000, "ms", "rp2040", at_most=15, note=note),
+        Figure("latest drop of driver enable", hold_us / 1000, "ms", "rp2040", at_most=1.5),
+    ]

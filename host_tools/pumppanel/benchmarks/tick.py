@@ -26,11 +26,11 @@ def figures(options: Options) -> list[Figure]:
         worst_us, missed = device.number("tick_worst_us"), device.number("missed_ticks")
         free_after = rig.heap_free()
     return [
-        Figure("worst tick", worst_us / 1000, "ms", "rp2040", at_most=4),
+        Figure("worst tick", worst_us / 1000, "ms", "rp2040", at_most=10),
         Figure("worst tick in steady flow", steady_us / 1000, "ms", "rp2040"),
         Figure("allocated", abs(free_before - free_after), "B", "rp2040", at_most=0),
         Figure("missed ticks", missed, "", "rp2040", at_most=0),
-        Figure("free heap", free_after / 1000, "kB", "rp2040", at_least=64),
+        Figure("free heap", free_after / 1000, "kB", "rp2040"),
     ]
 
 

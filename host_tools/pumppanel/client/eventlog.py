@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from pumppanel.client.device import Device
+from pumppanel.client.device import Device, Refused
 from pumppanel.client.registers import REGISTERS, Value
 from pumppanel.errors import DeviceError
 
 ((SLOTS, _),) = REGISTERS["event1_time"].repeat
+((_EXCEPTIONS, _),) = REGISTERS["exception1_type"].repeat
 _FIELDS = ("start", "time", "kind", "detail")
 _TRIES = 5
 
@@ -20,6 +21,17 @@ class Event:
     time_s: float
     event: str
     detail: str
+
+
+@dataclass(frozen=True)
+class Raised:
+    """An exception that the firmware has kept. Its line counts in the sources of that hash."""
+
+    type: str
+    file: str
+    line: int
+    count: int
+    firmware_hash: str
 
 
 def _detail(kind: Value, number: int) -> str:
@@ -56,3 +68,18 @@ def read_events(device: Device) -> list[Event]:
             events.append(Event(index + 1, int(str(start)), float(str(time_s)), str(kind), text))
         return events
     raise DeviceError(f"{device.name}: the event log keeps changing; is the board restarting?")
+
+
+def read_exceptions(device: Device) -> list[Raised]:
+    """The last few different ones, the latest first. Firmware before 0.3 keeps none."""
+    found = []
+    for number in range(1, _EXCEPTIONS + 1):
+        names = (f"exception{number}_{each}" for each in ("type", "file", "line", "count", "hash"))
+        try:
+            name, path, *numbers = map(str, device.read(*names).values())
+        except Refused:
+            break
+        line, count, digest = map(int, numbers)
+        if name:
+            found.append(Raised(name, path, line, count, f"{digest:07x}"))
+    return found

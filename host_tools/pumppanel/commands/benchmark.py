@@ -15,6 +15,7 @@ from pumppanel.benchmarks import (
     crews,
     dosing,
     foam,
+    heap,
     hydraulics,
     reply,
     request,
@@ -37,6 +38,7 @@ from pumppanel_sim.rp2040.flash import read_uf2
 PARTS = {
     "tick": tick.figures,
     "stages": tick.stages,
+    "heap": heap.figures,
     "reply": reply.figures,
     "request": request.figures,
     "hydraulics": hydraulics.figures,

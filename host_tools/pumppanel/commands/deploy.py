@@ -11,7 +11,7 @@ from rich.text import Text
 from pumppanel.boards import description
 from pumppanel.config import file
 from pumppanel.config.values import LINE, MEASURED
-from pumppanel.deploy.build import build
+from pumppanel.deploy.build import build, firmware_name
 from pumppanel.deploy.emulated import blank_board, plain_failures
 from pumppanel.deploy.repl import find_port
 from pumppanel.deploy.update import deploy
@@ -66,6 +66,13 @@ def command(
     given = source.settings if source else {}
     wanted = {name: value for name, value in given.items() if name not in left_out}
     compiled = build(firmware, wiring if board else None)
+    told: list[str] = []
+
+    def warn(warning: str) -> None:
+        if warning not in told:
+            told.append(warning)
+            output.say(f"Warning: {warning}", "yellow", stderr=True)
+
     with plain_failures(), ExitStack() as stack:
         if on == "rp2040":
             emulated = stack.enter_context(closing(blank_board(uf2, wiring)))
@@ -76,20 +83,21 @@ def command(
         status = stack.enter_context(
             output.console(stderr=True).status("Stopping the board", spinner="line")
         )
-        done = deploy(port, compiled, wanted, lambda step: status.update(Text(step)), rewire)
+        done = deploy(port, compiled, wanted, lambda step: status.update(Text(step)), rewire, warn)
     if as_json:
         output.print_json(asdict(done) | {"simulated": on == "rp2040"})
     else:
         output.say(
-            f"{on or port}: firmware {done.firmware} for {done.board} is installed and verified on "
-            f"MicroPython {done.micropython} ({done.files} files, "
-            f"{done.size_bytes / 1000:.0f} kB). The board is restarting."
+            f"{on or port}: firmware {firmware_name(done.firmware, done.source_hash)} for "
+            f"{done.board} is installed and verified on MicroPython {done.micropython} "
+            f"({done.files} files, {done.size_bytes / 1000:.0f} kB). On trial it "
+            f"{'ran and saved' if done.save_proved else 'started'}. The board is restarting."
         )
         if done.bus:
             output.say(f"Its panel must call {done.bus}.")
         if settings:
             output.say(f"{settings}: {done.settings_changed} settings changed and saved.")
     for warning in done.warnings:
-        output.say(f"Warning: {warning}", "yellow", stderr=True)
+        warn(warning)
     if any(name in given for name in LINE):
         output.say("Unit, baud and parity were left alone: use config restore --bus.", stderr=True)

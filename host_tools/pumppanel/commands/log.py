@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pumppanel.boards import fitted
-from pumppanel.client.eventlog import Event, read_events
+from pumppanel.client.eventlog import Event, Raised, read_events, read_exceptions
 from pumppanel.client.registers import TICKS_PER_S
 from pumppanel.errors import InputError
 from pumppanel.files.textfile import check_writable, write_atomic
@@ -18,11 +18,18 @@ from pumppanel.terminal.options import Baud, Board, JsonOption, On, Parity, Uf2,
 from pumppanel.terminal.output import print_json, print_table, say
 
 
-def _csv(events: list[Event], mark: dict[str, str]) -> str:
+def _in_words(raised: Raised) -> str:
+    times = "once" if raised.count == 1 else f"{raised.count} times"
+    return f"{raised.type} at {raised.file}:{raised.line}, {times}, in {raised.firmware_hash}"
+
+
+def _csv(events: list[Event], exceptions: list[Raised], mark: dict[str, str]) -> str:
+    """An exception has no place in time, so its row comes last, with only a detail."""
     text = io.StringIO()
     writer = csv.DictWriter(text, [*(f.name for f in fields(Event)), *mark], lineterminator="\n")
     writer.writeheader()
     writer.writerows(asdict(event) | mark for event in events)
+    writer.writerows({"event": "exception", "detail": _in_words(e)} | mark for e in exceptions)
     return text.getvalue()
 
 
@@ -43,28 +50,29 @@ def command(
     as_json: JsonOption = False,
     board: Board = None,
 ) -> None:
-    """Export the board's last 100 events: starts, alarms, dosing, service and settings."""
+    """Export the board's last 100 events, such as starts and alarms, and any exceptions."""
     to_stdout = csv_path == Path("-")
     if to_stdout and as_json:
         raise InputError("--csv - and --json both need stdout; give --csv a file name")
     if csv_path and not to_stdout:
         check_writable(csv_path)
     with connect(on, unit=unit, baud=baud, parity=parity, uf2=uf2, board=board) as device:
-        events = read_events(device)
+        events, exceptions = read_events(device), read_exceptions(device)
         start, ticks = int(device.number("starts")), device.number("ticks")
         simulated = fitted.is_simulated(device)
     mark = {"board": "simulated"} if simulated else {}  # in every row, so that it survives a merge
     if to_stdout:
-        print(_csv(events, mark), end="")
+        print(_csv(events, exceptions, mark), end="")
         return
     if csv_path:
-        write_atomic(csv_path, _csv(events, mark))
+        write_atomic(csv_path, _csv(events, exceptions, mark))
     if as_json:
         print_json(
             {
                 "start": start,
                 "time_s": ticks / TICKS_PER_S,
                 "events": [asdict(e) | mark for e in events],
+                "exceptions": [asdict(e) | mark for e in exceptions],
                 "simulated": simulated,
             }
         )
@@ -75,4 +83,6 @@ def command(
         print_table(
             ("No.", "Start", "Time", "Event", "Detail"), rows, "Simulated board" * simulated
         )
+        for each in exceptions:
+            say(f"Exception: {_in_words(each)}", "yellow")
         say(f"Now: start {start}, {_clock(ticks / TICKS_PER_S)}")

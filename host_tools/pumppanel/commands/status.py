@@ -4,6 +4,7 @@ from pumppanel.boards import fitted
 from pumppanel.client import lines as line_registers
 from pumppanel.client.device import Device
 from pumppanel.client.registers import TICKS_PER_S, Value
+from pumppanel.deploy.build import firmware_name
 from pumppanel.files.units import System
 from pumppanel.rigs.targets import connect
 from pumppanel.terminal import readout
@@ -108,6 +109,8 @@ def _read(device: Device) -> dict[str, Value]:
     values = readout.read(
         device, *readout.READINGS, *readout.ADVICE, *_BOARD, *_VERSION, *_SETTINGS
     )
+    digest = int(device.number("firmware_hash"))
+    values["firmware_hash"] = f"{digest:07x}" if digest else None
     values["firmware"] = ".".join(str(values.pop(name)) for name in _VERSION)
     values["preset_name"] = device.get(f"preset{values['preset']}_name")
     if not values["board_name"]:  # firmware 0.1, which has 0 for what it does not know
@@ -130,6 +133,7 @@ def _show_lines(lines: list[line_registers.Line], system: System) -> None:
 def _show(values: readout.Values, lines: list[line_registers.Line], system: System) -> None:
     dose = "foam_ratio" if values["additive"] == "foam" else "concentration"
     minutes, seconds = divmod(int(str(values["ticks"])) // TICKS_PER_S, 60)
+    firmware = firmware_name(str(values["firmware"]), str(values["firmware_hash"] or ""))
     composed = {
         "lay": " ".join(
             f"{values['preset']} {values['preset_name']} ({values['lay_state']})".split()
@@ -138,7 +142,7 @@ def _show(values: readout.Values, lines: list[line_registers.Line], system: Syst
         "set_point": f"{readout.shown(dose, values[dose], system)} of {values['additive']}",
         "hardware": f"{values['board_name']}{' (simulated)' if values['simulated'] else ''}",
         "failed": readout.number("modules_failed", values["modules_failed"], system) or "none",
-        "software": f"{values['firmware']} on {values['interpreter']}",
+        "software": f"{firmware} on {values['interpreter']}",
         "running": f"{minutes // 60}:{minutes % 60:02}:{seconds:02} since {values['reset_cause']}",
     }
     for doubt, names in _DOUBTS.items():

@@ -3,17 +3,16 @@
 import hashlib
 import json
 import os
+import re
 import subprocess
 import tempfile
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from pumppanel.boards import constants, description
-from pumppanel.deploy import inline, link, shed, shorten, thumb
-from pumppanel.deploy.inline import module_of
+from pumppanel.deploy import inline, shed, shorten
 from pumppanel.errors import InputError
 from pumppanel.files.textfile import read_text
 from pumppanel_sim.paths import FIRMWARE_DIR, cache_dir
@@ -25,18 +24,17 @@ POINTER = "slot"
 SLOTS = ("firmware-a", "firmware-b")
 DESCRIPTION = "board.toml"
 """In a slot: the board that its firmware was built for. A slot without one is for a `pico`."""
+OLDEST_MPY_CROSS = (1, 28)
 
 _SCRIPTS = ("boot.py", "main.py")
-# What `deploy` and the benchmarks use of the package, at the REPL or in place of main.py.
-_USED_OUTSIDE = """
-from pumpfw.app import Controller, Delivery, Functions, Registers, Store, main, seal
-store.load, store.lost, store.failed, store.request, store.save
-functions.execute, functions.reply, registers.inputs
-Hardware().read_switches
-"""
 _TOOLS = inline, shed, shorten
 _MOST_CACHED = 24
-_NO_LINE_NUMBERS = "-O3"  # they take 2.6 kB of heap; a traceback still names the function
+# This firmware saves through one large block. It finds one only with no line numbers, as it was
+# released, and with the heap kept tidy while it starts.
+_TIGHT = (0, 2)
+_HASH_DIGITS = 7  # as many as a small int holds
+_VERSION = re.compile(r"^VERSION = \((\d+), (\d+), (\d+)\)", re.MULTILINE)
+_UNBUILT = re.compile(r"^HASH = 0\b", re.MULTILINE)  # in the package's __init__.py
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,8 @@ class Build:
     board: Wiring | None = None
     """The board that it was told to be for. Otherwise it is for a `pico` until it meets another."""
     source: Path | None = None
+    version: tuple[int, ...] = ()
+    """Empty if its sources do not say plainly."""
 
     @property
     def slot_files(self) -> dict[str, bytes]:
@@ -62,18 +62,39 @@ class Build:
         return {**modules, POINTER: slot.encode(), **self.scripts}
 
 
-def compile_source(source: str, name: str, *options: str) -> bytes:
-    """`source` as a .mpy file for the RP2040. Messages will call it `name`."""
+def _mpy_cross(*arguments: str) -> tuple[int, str]:
+    """Its exit code, and what it printed."""
     import mpy_cross  # type: ignore[import-untyped]  # here, as the virtual board needs none
 
+    process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    printed = process.communicate()[0].decode(errors="replace")
+    return process.returncode, printed
+
+
+@cache
+def _check_compiler() -> None:
+    """1.26 and 1.27 miscompile an indexed store in viper, which then writes outside its array."""
+    found = re.search(r"MicroPython v?(\d+)\.(\d+)", _mpy_cross("--version")[1])
+    if not found or (int(found[1]), int(found[2])) < OLDEST_MPY_CROSS:
+        has = f"mpy-cross {found[1]}.{found[2]}" if found else "an mpy-cross of unknown version"
+        oldest = "{}.{}".format(*OLDEST_MPY_CROSS)
+        raise InputError(
+            f"{has} is installed, and those before {oldest} make code that corrupts the board's "
+            f"heap; pip install 'mpy-cross>={oldest}'"
+        )
+
+
+def compile_source(source: str, name: str, *options: str) -> bytes:
+    """`source` as a .mpy file for the RP2040. Messages will call it `name`."""
+    _check_compiler()
     with tempfile.TemporaryDirectory() as folder:
         given, made = Path(folder, "in.py"), Path(folder, "out.mpy")
         given.write_text(source, encoding="utf-8")
         arguments = "-march=armv6m", "-s", name, *options, "-o", str(made), str(given)
-        process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-        complaint = process.communicate()[0].decode(errors="replace").replace(str(given), name)
-        if process.returncode:
-            cause = " ".join(line.strip() for line in complaint.splitlines()[-2:])
+        failed, complaint = _mpy_cross(*arguments)
+        if failed:
+            lines = complaint.replace(str(given), name).splitlines()
+            cause = " ".join(line.strip() for line in lines[-2:])
             raise InputError(f"{name} does not compile: {cause}")
         return made.read_bytes()
 
@@ -100,62 +121,75 @@ def _cache() -> Path:
     return cache_dir() / "rewritten"
 
 
+def _package_sources(root: Path) -> dict[str, str]:
+    """By path, with no suffix."""
+    if not (root / PACKAGE / "__init__.py").is_file():
+        raise InputError(f"{root}: not a firmware folder; it has no {PACKAGE}/__init__.py")
+    paths = sorted((root / PACKAGE).rglob("*.py"))
+    return {p.relative_to(root).with_suffix("").as_posix(): read_text(p) for p in paths}
+
+
+def _version(root: Path) -> tuple[int, ...]:
+    stated = _VERSION.search(read_text(root / PACKAGE / "__init__.py"))
+    return tuple(map(int, stated.groups())) if stated else ()
+
+
+def source_hash(firmware: Path | None = None) -> str:
+    """What a board built from this tree reports. Its description and line ends play no part."""
+    root = firmware or FIRMWARE_DIR
+    sources = _package_sources(root)
+    sources |= {name: read_text(root / name) for name in _SCRIPTS if (root / name).is_file()}
+    lines = {path: text.splitlines() for path, text in sources.items() if path != constants.MODULE}
+    return hashlib.sha256(json.dumps(lines, sort_keys=True).encode()).hexdigest()[:_HASH_DIGITS]
+
+
+def firmware_name(version: str, digest: str) -> str:
+    """A version with its hash, and whether those are the sources that came with these tools."""
+    if not digest:
+        return version
+    return f"{version} ({digest}{'' if digest == source_hash() else ', not the stock sources'})"
+
+
 def shipped_sources(
     firmware: Path | None = None, board: Wiring | None = None, /, **scripts: str
 ) -> dict[str, str]:
     """The package, and `scripts` that use it, rewritten line by line: by path, with no suffix."""
     root = firmware or FIRMWARE_DIR
-    if not (root / PACKAGE / "__init__.py").is_file():
-        raise InputError(f"{root}: not a firmware folder; it has no {PACKAGE}/__init__.py")
-    paths = sorted((root / PACKAGE).rglob("*.py"))
-    sources = {p.relative_to(root).with_suffix("").as_posix(): read_text(p) for p in paths}
+    sources = _package_sources(root)
     if constants.MODULE in sources and board:
         sources[constants.MODULE] = constants.module_source(board)
     elif board not in (None, PICO):
         raise InputError(f"{root}: this firmware is older than board descriptions, and fits a pico")
-    return dict(_rewritten(tuple((sources | scripts).items()), _kept(root, scripts)))
+    outside = (read_text(root / name) for name in _SCRIPTS if (root / name).is_file())
+    kept = tuple(sorted(shorten.words_of(outside)))
+    shipped = dict(_rewritten(tuple((sources | scripts).items()), kept))
+    first = f"{PACKAGE}/__init__"
+    shipped[first] = _UNBUILT.sub(f"HASH = 0x{source_hash(root)}", shipped[first])
+    return shipped
 
 
-def _kept(root: Path, scripts: Mapping[str, str]) -> tuple[str, ...]:
-    texts = [_USED_OUTSIDE, *scripts.values()]
-    texts += [read_text(root / name) for name in _SCRIPTS if (root / name).is_file()]
-    return tuple(sorted(shorten.words_of(texts)))
+linked_sources = shipped_sources  # its released name, from when modules were joined
 
 
 def as_shipped(firmware: Path | None = None, board: Wiring | None = None) -> dict[str, str]:
-    """The package's files before they are joined, for the virtual board. Empty if it has none."""
+    """The package's files, for the virtual board. Empty if it has none."""
     root = firmware or FIRMWARE_DIR
     if not (root / PACKAGE / "__init__.py").is_file():
         return {}
     return {f"{path}.py": source for path, source in shipped_sources(root, board).items()}
 
 
-def linked_sources(
-    firmware: Path | None = None, board: Wiring | None = None, /, **scripts: str
-) -> dict[str, str]:
-    """`shipped_sources`, with all that `app` loads in one module, or all that a script loads."""
-    sources = shipped_sources(firmware, board, **scripts)
-    if shed.MODULE not in sources:
-        return sources
-    return link.link(sources, _kept(firmware or FIRMWARE_DIR, scripts), list(scripts))
-
-
 def compile_package(
     firmware: Path | None = None, board: Wiring | None = None, /, **scripts: str
 ) -> dict[str, bytes]:
     """The .mpy files of the package, and of `scripts` that run in place of main.py."""
-    try:
-        return _compiled(linked_sources(firmware, board, **scripts))
-    except InputError:  # the separate modules give the file and the line as they were written
-        _compiled(shipped_sources(firmware, board, **scripts))
-        raise
-
-
-def _compiled(sources: Mapping[str, str]) -> dict[str, bytes]:
+    sources = shipped_sources(firmware, board, **scripts)
+    brief = ["-O3"] if _version(firmware or FIRMWARE_DIR)[:2] == _TIGHT else []
     files = {}
     for path, source in sources.items():
-        brief = (_NO_LINE_NUMBERS, "-s", module_of(path)) if path.startswith(PACKAGE) else ()
-        files[f"{path}.mpy"] = thumb.tighten(compile_source(source, f"{path}.py", *brief))
+        # A module's name is in the heap already, where its file's would take 30 bytes more.
+        options = ["-s", inline.module_of(path), *brief] if "/" in path else []
+        files[f"{path}.mpy"] = compile_source(source, f"{path}.py", *options)
     return files
 
 
@@ -168,4 +202,6 @@ def build(firmware: Path | None = None, board: Wiring | None = None) -> Build:
         source = read_text(root / name)
         compile_source(source, name)  # the board would find a mistake only after the change-over
         scripts[name] = source.encode()
-    return Build(package, scripts, board, root)
+    if (version := _version(root))[:2] == _TIGHT:
+        scripts["main.py"] = scripts["main.py"].replace(b"threshold(-1)", b"threshold(4096)")
+    return Build(package, scripts, board, root, version)

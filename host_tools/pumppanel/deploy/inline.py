@@ -50,6 +50,8 @@ def inline(source: str, constants: Mapping[str, Mapping[str, int]]) -> str:
             numbers |= {f"{name}.{member}": value for member, value in members.items()}
             numbers |= {name: own[name]} if name in own else {}
 
+    # Viper needs `int()` around a name, but around a number that only keeps it from being folded.
+    casts = {n.args[0]: n for n in nodes if isinstance(n, ast.Call) and _is_cast(n)}
     edits: list[tuple[ast.stmt | ast.expr, str]] = []
     replaced: Counter[str] = Counter()
     for node in nodes:
@@ -61,7 +63,7 @@ def inline(source: str, constants: Mapping[str, Mapping[str, int]]) -> str:
             case _:
                 continue
         if text in numbers:
-            edits.append((node, f"({numbers[text]})"))
+            edits.append((casts.get(node, node), f"({numbers[text]})"))
             replaced[name] += 1
 
     uses = Counter(node.id for node in names)
@@ -71,6 +73,11 @@ def inline(source: str, constants: Mapping[str, Mapping[str, int]]) -> str:
             statement.names = kept
             edits.append((statement, ast.unparse(statement) if kept else "pass"))
     return _edited(source, edits + [(statement, "pass") for statement in _for_mypy(tree, uses)])
+
+
+def _is_cast(call: ast.Call) -> bool:
+    is_int = isinstance(call.func, ast.Name) and call.func.id == "int"
+    return is_int and len(call.args) == 1 and not call.keywords and call.lineno == call.end_lineno
 
 
 def tighten(source: str, exported: Collection[str]) -> str:

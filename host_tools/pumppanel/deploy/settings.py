@@ -12,19 +12,16 @@ from pumppanel.errors import DeviceError
 
 _OPEN = """
 from pumpfw import hardware, regs
+from pumpfw.registers import Registers
+from pumpfw.storage import Store
 try:
-    from pumpfw.app import Delivery, Functions, Registers, Store, seal
-except ImportError:  # its modules have not been joined
-    from pumpfw.registers import Registers
-    from pumpfw.storage import Store
-    try:
-        from pumpfw.dosing.delivery import Delivery
-        from pumpfw.modbus.frames import seal
-        from pumpfw.modbus.functions import Functions
-    except ImportError:  # firmware 0.1 has no packages, and gives no warnings
-        from pumpfw.modbus_frames import seal
-        from pumpfw.modbus_functions import Functions
-        Delivery = type
+    from pumpfw.dosing.delivery import Delivery
+    from pumpfw.modbus.frames import seal
+    from pumpfw.modbus.functions import Functions
+except ImportError:  # firmware 0.1 has no packages, and gives no warnings
+    from pumpfw.modbus_frames import seal
+    from pumpfw.modbus_functions import Functions
+    Delivery = type
 registers = Registers()
 store = Store(registers)
 store.load()

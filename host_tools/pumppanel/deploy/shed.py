@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 MODULE = "pumpfw/start_up"
+_LATE = ("pumpfw/panel/", "pumpfw/drivers/lcd", "pumpfw/drivers/hmi")  # loaded after a first shed
 _ANYWHERE = ""
 _Name = tuple[str, str]  # the path of the module in which it is to be found, and the name
 
@@ -84,12 +85,15 @@ def _spent(trees: Mapping[str, ast.Module]) -> list[_Function]:
     for each in functions:
         named[each.path, each.name].append(each)
         named[_ANYWHERE, each.name].append(each)
-    named["pumpfw/app", "Controller"] = []  # `main` builds it before it sheds anything
+    named["pumpfw/app", "Controller"] = []  # it is built only once
 
     due = [each for each in functions if each.called_unseen]
     for path, tree in trees.items():
         for name, stored in _uses(path, tree, imports[path]):
-            due += named[name] if stored else ()
+            if stored:
+                due += named[name]
+            elif path.startswith(_LATE):
+                due += [each for each in named[name] if not each.path.startswith(_LATE)]
     needed = set()
     while due:
         if (each := due.pop()) not in needed:

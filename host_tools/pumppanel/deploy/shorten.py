@@ -1,30 +1,27 @@
-"""Shortens the names of a package's attributes and arguments, to save heap and time.
+"""Shortens the names that nobody can see, so that the firmware has fewer different ones.
 
-MicroPython keeps each distinct name in the heap, at its length plus 8 bytes. Two attributes that no
-class has both of can share one. Public methods in bytecode keep theirs, for tracebacks. Every line
-keeps its number, so a traceback on the virtual board still leads to its line.
+MicroPython keeps each distinct name in the heap, and the 1,261st takes 7.7 kB more at once. Only
+two kinds are renamed, both provably the package's own, and neither can reach a traceback or an
+error's message:
+
+- a parameter that has no default, and that no call names;
+- an attribute `self._x` that is reached only through `self`, and that the constructor sets before
+  anything could look for it.
+
+Every line keeps its number.
 """
 
 import ast
-import io
 import string
-from array import array
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
-from itertools import count, product, zip_longest
+from itertools import product, zip_longest
 
 _Edit = tuple[int, int, str, str]  # line, column in bytes, old name, new name
-
-# Types are unknown, so an attribute that is spelt like one of the interpreter's must stay.
-_BUILT_IN = (array, bytearray, dict, int, io.BytesIO, list, memoryview, OSError, set, str)
-_OF_MACHINE = (
-    "any deinit duty_ns duty_u16 feed freq high init irq low name off on read_u16 readfrom "
-    "readfrom_into readfrom_mem readfrom_mem_into scan sendbreak start stop toggle txdone value "
-    "version writeto writeto_mem writevto"
-)
-_FOREIGN = frozenset(_OF_MACHINE.split()).union(*map(dir, _BUILT_IN))
+_SCOPES = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda | ast.ClassDef
+_UNSURE = _SCOPES | ast.JoinedStr  # its names may be another's, or have no sure places
 
 
 def hash_of(name: str) -> int:
@@ -69,103 +66,96 @@ def words_of(scripts: Iterable[str]) -> frozenset[str]:
     return frozenset(found)
 
 
-def _places(nodes: Iterable[ast.AST]) -> Iterator[tuple[int, int, str]]:
-    for node in nodes:
-        match node:
-            case ast.Name(name) | ast.arg(name):
-                yield node.lineno, node.col_offset, name
-            case ast.FunctionDef(name):
-                yield node.lineno, node.col_offset + len("def "), name
-            case ast.Attribute(_, name):
-                yield node.end_lineno or 0, (node.end_col_offset or 0) - len(name), name
+def _own(node: ast.AST) -> str:
+    """The `x` of `self.x`, or else nothing."""
+    match node:
+        case ast.Attribute(ast.Name("self"), name):
+            return name
+    return ""
 
 
-def _members(nodes: list[ast.AST]) -> Iterator[ast.AST]:
-    """The places where a method or an attribute is named."""
-    for node in nodes:
-        if isinstance(node, ast.ClassDef):
-            yield from (each for each in node.body if isinstance(each, ast.FunctionDef))
-        elif isinstance(node, ast.Attribute):
-            yield node
+def _set_first(owner: ast.ClassDef) -> list[str]:
+    """The attributes that its constructor sets before it reads them, or lets other code do so."""
+    methods = {each.name: each for each in owner.body if isinstance(each, ast.FunctionDef)}
+    found: list[str] = []
+    for statement in methods["__init__"].body if "__init__" in methods else ():
+        nodes = list(ast.walk(statement))
+        own = [node for node in nodes if isinstance(node, ast.Attribute) and _own(node)]
+        selves = sum(isinstance(node, ast.Name) and node.id == "self" for node in nodes)
+        unset = any(type(node.ctx) is not ast.Store and node.attr not in found for node in own)
+        if unset or selves > len(own) or any(isinstance(node, ast.Return) for node in nodes):
+            break
+        if isinstance(statement, ast.Assign | ast.AnnAssign):
+            found += [node.attr for node in own if node.attr not in found]
+    return [name for name in found if name not in methods]
 
 
-def _fixed(nodes: list[ast.AST], classes: Collection[str]) -> Iterator[str]:
-    """The attributes that one module does not allow to be renamed."""
-    modules = {n.asname or n.name for n in nodes if isinstance(n, ast.alias)} - {*classes}
-    for node in nodes:
-        match node:
-            case ast.Constant(str(name)):
-                yield name
-            case ast.JoinedStr():  # its parts have no sure places
-                yield from (name for *_, name in _places(ast.walk(node)))
-            case ast.Attribute(ast.Name(owner), name) if owner in modules:
-                yield name
-            case ast.Attribute(ast.Name(owner)) if owner == "self" or owner in classes:
-                pass
-            case ast.Attribute(_, name, ast.Store()):  # which may be new to its object
-                yield name
-            case ast.ClassDef(body=body):
-                for member in body:
-                    if not isinstance(member, ast.FunctionDef):
-                        yield from (name for *_, name in _places(ast.walk(member)))
-                    elif not is_viper(member) and (member.name[0] != "_" or member.decorator_list):
-                        yield member.name
-
-
-def _attributes(modules: Collection[list[ast.AST]], kept: Collection[str]) -> dict[str, str]:
-    """A short name for each attribute, which differs from the others of every class that has it."""
-    classes = [node for nodes in modules for node in nodes if isinstance(node, ast.ClassDef)]
-    if any(each.bases for each in classes):  # an heir has its parent's attributes too
-        return {}
-    names = {each.name for each in classes}
-    fixed = _FOREIGN.union(kept, *(_fixed(nodes, names) for nodes in modules))
-    owners = defaultdict(set)
-    methods = set()
-    for each in classes:
-        for node in ast.walk(each):
-            match node:
-                case ast.Attribute(ast.Name("self"), name, ast.Store()):
-                    owners[name].add(each)
-                case ast.FunctionDef(name) if node in each.body:
-                    owners[name].add(each)
-                    methods.add(name)
-    uses = Counter(name for nodes in modules for *_, name in _places(_members(nodes)))
-    pool = [name for name in short_names() if name not in uses]
-    holders: defaultdict[int, set[ast.ClassDef]] = defaultdict(set)
-    short = {}
-    for name in sorted(owners, key=lambda name: (name in methods, -len(owners[name]), -uses[name])):
-        if name not in fixed and not name.endswith("__"):
-            place = next(place for place in count() if not holders[place] & owners[name])
-            holders[place] |= owners[name]
-            short[name] = pool[place]
-    return short
-
-
-def _arguments(function: ast.FunctionDef, kept: Collection[str]) -> Iterator[_Edit]:
-    """Of a function with no other function inside it, which might have the same ones."""
-    inside = [node for statement in function.body for node in ast.walk(statement)]
-    if any(
-        isinstance(n, ast.FunctionDef | ast.Lambda | ast.ClassDef | ast.JoinedStr) for n in inside
-    ):
+def _attributes(owner: ast.ClassDef, fixed: Collection[str]) -> Iterator[_Edit]:
+    inside = [node for each in owner.body for node in ast.walk(each) if node is not each]
+    if owner.bases or any(isinstance(node, _UNSURE) for node in inside):
         return
-    places = list(_places([*function.args.args, *(n for n in inside if isinstance(n, ast.Name))]))
-    names = [each.arg for each in function.args.args if each.arg != "self" and each.arg not in kept]
-    taken = {name for *_, name in places} | {each.arg for each in function.args.kwonlyargs}
+    places = [node for node in inside if isinstance(node, ast.Attribute) and _own(node)]
+    taken = {node.attr for node in places}
+    names = (name for name in _set_first(owner) if name[0] == "_" and name not in fixed)
+    free = (name for name in short_names() if name not in taken and name not in fixed)
+    short = dict(zip(names, free, strict=False))
+    for node in (node for node in places if node.attr in short):
+        column = (node.end_col_offset or 0) - len(node.attr.encode())
+        yield node.end_lineno or 0, column, node.attr, short[node.attr]
+
+
+def _parameters(function: ast.FunctionDef, named: Collection[str]) -> Iterator[_Edit]:
+    inside = [node for statement in function.body for node in ast.walk(statement)]
+    if any(isinstance(node, _UNSURE) for node in inside):
+        return
+    every = function.args.args
+    places = [(each, each.arg) for each in every]
+    places += [(node, node.id) for node in inside if isinstance(node, ast.Name)]  # type: ignore[misc]
+    # As `except ... as name` and `import name` bind it, and other kinds of parameter.
+    others = {getattr(node, key, "") for node in inside for key in ("name", "asname")}
+    others |= {n.arg for n in ast.walk(function.args) if isinstance(n, ast.arg) and n not in every}
+    plain = (each.arg for each in every[: len(every) - len(function.args.defaults)])
+    names = (name for name in plain if name != "self" and name not in named and name not in others)
+    taken = others | {name for _, name in places}
     short = dict(zip(names, (c for c in string.ascii_letters if c not in taken), strict=False))
-    yield from ((line, column, name, short[name]) for line, column, name in places if name in short)
+    for node, name in places:
+        if name in short:
+            yield node.lineno, node.col_offset, name, short[name]
+
+
+def _used_elsewhere(trees: Iterable[ast.Module]) -> tuple[set[str], set[str]]:
+    """Names that calls give to arguments, and those of attributes that must stay."""
+    named, fixed = set[str](), set[str]()
+    for tree in trees:
+        classes = (each for each in ast.walk(tree) if isinstance(each, ast.ClassDef))
+        within = {node for each in classes for node in ast.walk(each)}
+        for node in ast.walk(tree):
+            match node:
+                case ast.keyword(str(name)):
+                    named.add(name)
+                case ast.Constant(str(name)):  # as for `getattr` or `**`
+                    named.add(name)
+                    fixed.add(name)
+                case ast.Attribute(_, name, context):
+                    if not (_own(node) and node in within) or type(context) is ast.Del:
+                        fixed.add(name)
+                case ast.ClassDef(bases=[_, *_]):  # an heir shares its parent's attributes
+                    fixed.update(_own(each) for each in ast.walk(node))
+    return named, fixed
 
 
 def shorten(sources: Mapping[str, str], kept: Collection[str] = ()) -> dict[str, str]:
     """A package's sources, by path. The names in `kept` stay."""
-    modules = {path: list(ast.walk(ast.parse(source))) for path, source in sources.items()}
-    short = _attributes(modules.values(), kept)
-    keywords = {n.arg or "" for nodes in modules.values() for n in nodes if type(n) is ast.keyword}
-    keywords.update(kept)
+    trees = {path: ast.parse(source) for path, source in sources.items()}
+    named, fixed = (names.union(kept) for names in _used_elsewhere(trees.values()))
     result = {}
-    for path, nodes in modules.items():
-        edits = [(*at, short[at[2]]) for at in _places(_members(nodes)) if at[2] in short]
-        for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
-            edits += _arguments(function, keywords)
+    for path, tree in trees.items():
+        edits: list[_Edit] = []
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                edits += _attributes(node, fixed)
+            elif isinstance(node, ast.FunctionDef):
+                edits += _parameters(node, named)
         lines = sources[path].encode().splitlines(keepends=True)
         for line, column, old, new in sorted(edits, reverse=True):
             text = lines[line - 1]

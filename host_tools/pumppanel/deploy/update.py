@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from pumppanel.config.values import Settings
+from pumppanel.deploy import rollback
 from pumppanel.deploy import settings as usb_settings
 from pumppanel.deploy.build import POINTER, SLOTS, Build
 from pumppanel.deploy.identity import fitted_build, scale_warnings, unfit
@@ -25,8 +26,7 @@ _STAGED = "deploy.tmp"
 _IDENTITY = "(it.name, it.version[:3], getattr(it, '_machine', '?'), getattr(it, '_mpy', 0))"
 
 _HELPERS = """
-import gc, hashlib, os, sys
-gc.threshold(16384)  # as in main.py, or the heap fragments
+import hashlib, os, sys
 def read(path):
     try:
         with open(path, 'rb') as file:
@@ -50,13 +50,41 @@ def remove(path):
         os.rmdir(path)
     else:
         os.remove(path)
-def load(slot):
-    for name in list(sys.modules):
-        if name.startswith('pumpfw'):
-            del sys.modules[name]
-    sys.path.insert(0, '/' + slot)
-    from pumpfw import app, hardware
-    app.Controller()
+"""
+
+# After a soft reset, and with no helpers, the heap is as main.py will find it.
+_TURN_TO = """
+import gc, sys
+gc.threshold(16384)  # as in main.py
+make_safe = None  # boot.py's, which holds the old firmware's modules
+for name in list(sys.modules):
+    if name.startswith('pumpfw'):
+        del sys.modules[name]
+sys.path.insert(0, '/{}')
+"""
+# Start as `app.main` does, tick, and save in a folder of its own, which leaves the real copies be.
+_TRIAL = """
+from pumpfw import app, hardware
+import os, time
+gc.threshold(4096)
+try:
+    controller = getattr(app, 'start', app.Controller)()
+    getattr(app, 'shed', int)()
+    store = getattr(controller, 'store', None)
+    if store:
+        for _ in range(10):
+            controller.tick()
+            time.sleep_ms(20)
+        os.mkdir('trial')
+        os.chdir('trial')
+        store.lost = False
+        controller.registers.revise()
+        store.request()
+        store.save()
+        if store.failed or not os.listdir():
+            raise OSError('the new firmware cannot save its settings')
+finally:
+    os.chdir('/')
     hardware.make_safe()
 """
 
@@ -78,6 +106,9 @@ class Deployed:
     board: str = "pico"
     bus: str = ""
     """Its Modbus settings, which a board with no display shows nowhere else."""
+    source_hash: str = ""
+    """What the board will report of its sources. Firmware before 0.3 reports nothing."""
+    save_proved: bool = False
 
 
 def _check_board(repl: Repl, build: Build) -> str:
@@ -141,16 +172,35 @@ def _keep_foreign_scripts(repl: Repl, build: Build) -> None:
             _replace(repl, kept, theirs)
 
 
+def _run_in(repl: Repl, slot: str, code: str) -> None:
+    """On a clear heap, with the package of that slot."""
+    repl.run(FEED)
+    repl.soft_reset()
+    repl.run(FEED + _TURN_TO.format(slot))
+    repl.run(code)
+
+
+def _last_exception(repl: Repl) -> str:
+    """A firmware that crashes at every start can tell of it in no other way."""
+    digest = repl.value("getattr(sys.modules.get('pumpfw'), 'HASH', 0)")
+    match (repl.value("read('exceptions.txt')") or b"").decode("ascii", "replace").split()[:5]:
+        case [count, name, path, line, raiser] if raiser == f"{digest:07x}":
+            return f"the installed firmware has raised {name} at {path}:{line}, {count} in all"
+    return ""
+
+
 def deploy(
     port: str,
     build: Build,
     settings: Settings | None = None,
     report: Callable[[str], None] = lambda _: None,
     rewire: bool = False,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> Deployed:
     """Install `build` on the board at `port`, change any `settings`, and restart it.
 
     The board keeps the description that it has, unless `build` was told another and may `rewire`.
+    What must be known before the board changes goes to `warn` then, and is in the result too.
     """
     with closing(Repl(port)) as repl:
         release = _check_board(repl, build)
@@ -159,16 +209,22 @@ def deploy(
             repl.run(FEED)
             build = fitted_build(repl, build, rewire)
             board = build.board or PICO
-            rescaled = scale_warnings(repl, board)
+            early = scale_warnings(repl, board)
             repl.run(FEED)
             repl.soft_reset()
-            repl.run(f"{FEED}{_HELPERS}remove('maintenance')")
+            repl.run(f"{FEED}{_HELPERS}remove('maintenance'); remove('trial')")
+            early += filter(None, (_last_exception(repl), rollback.back_up(repl, build.version)))
+            for each in early:
+                warn(each)
             in_use = repl.value(f"read({POINTER!r})")
             slot = SLOTS[1] if in_use == SLOTS[0].encode() else SLOTS[0]
             _fill(repl, slot, build, report)
             report("Loading it on trial")
-            repl.run(f"{FEED}; load({slot!r})")
+            _run_in(repl, slot, _TRIAL)
+            proved = repl.value("bool(store)")
             version = ".".join(map(str, repl.value("sys.modules['pumpfw'].VERSION")))
+            digest = repl.value("getattr(sys.modules['pumpfw'], 'HASH', 0)")
+            _run_in(repl, slot, f"{_HELPERS}remove('trial')")
             changed = usb_settings.stage(repl, settings) if settings else 0
             warnings = usb_settings.warnings(repl) if settings else []
             bus = "" if "display" in board.parts else usb_settings.line(repl, bool(settings))
@@ -194,7 +250,9 @@ def deploy(
         len(build.package),
         size,
         changed,
-        (*rescaled, *warnings),
+        (*early, *warnings),
         board.name,
         bus,
+        f"{digest:07x}" if digest else "",
+        proved,
     )

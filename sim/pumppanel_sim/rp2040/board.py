@@ -16,6 +16,7 @@ from pumppanel_sim.wiring import PICO, Wiring
 from pumppanel_sim.wiring.loom import Loom
 
 _TYPE = cast(Action, 128)  # the bridge's own action: the frame's bytes are for USB
+_MEASURE_HOLD = cast(Action, 129)  # and this is answered in place of the free heap
 
 AT_REST = pins.Signals([0] * 3 * pins.ADC_SAMPLES, (), (), 0)
 """A board on a desk, with nothing on its pins."""
@@ -49,6 +50,10 @@ class Rp2040Board(ProcessBoard):
     def type(self, keys: bytes = b"", signals: pins.Signals = AT_REST) -> Outputs:
         """Run one frame in which the USB host sends `keys`."""
         return self.step(signals, Timed(keys, [0] * len(keys)), action=_TYPE)
+
+    def longest_hold_us(self) -> int:
+        """From a reply's last stop bit until driver enable dropped, since reset. Takes a frame."""
+        return self.step(AT_REST, action=_MEASURE_HOLD).heap_free
 
     def files(self) -> dict[str, bytes]:
         """What the filesystem holds now."""

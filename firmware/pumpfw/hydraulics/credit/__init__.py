@@ -5,7 +5,6 @@ The tach cannot see an air lock or spent polymer. The loss that is seen can, and
 no longer shown. The pump pressure needed follows that loss, so it does not depend on this verdict.
 """
 
-import micropython
 from micropython import const
 
 from pumpfw.dosing.creep import PULSE
@@ -32,14 +31,11 @@ from pumpfw.registers.generated.regs import (
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
-    from typing import Any
 
     from pumpfw.dosing.delivery import Delivery
     from pumpfw.dosing.servo import Servo
     from pumpfw.hydraulics.lay import Lay
     from pumpfw.registers import Registers
-
-    ptr32: Any = None
 
 _OVERDUE = const(4)  # tach pulses, after which nothing is credited
 _ONE_PULSE_CHZ = const(1000)  # the shortfall that comes of counting in whole pulses
@@ -89,20 +85,18 @@ class Credit:
             credit = delivery.set_point_dppm
         inputs[CONCENTRATION_CREDITED] = credit
 
-    @micropython.viper
-    def count(self) -> int:
+    def count(self) -> None:
         """Take this tick's water, until `advance` moves it on."""
-        inputs = ptr32(self._inputs)
-        step_ml = inputs[int(WATER_STEP)]
+        inputs = self._inputs
+        step_ml = inputs[WATER_STEP]
         if step_ml:
-            water_ml = int(self._water_ml)
+            water_ml = self._water_ml
             if water_ml < _MOST_WATER_ML:
                 self._water_ml = water_ml + step_ml
-            if inputs[int(CONCENTRATION_CREDITED)] < int(self._weakest_dppm):
-                self._weakest_dppm = inputs[int(CONCENTRATION_CREDITED)]
-        elif int(self._inputs[FLOW]) == int(UNAVAILABLE):
+            if inputs[CONCENTRATION_CREDITED] < self._weakest_dppm:
+                self._weakest_dppm = inputs[CONCENTRATION_CREDITED]
+        elif inputs[FLOW] == UNAVAILABLE:
             self._weakest_dppm = _FOREIGN
-        return int(step_ml)
 
     def configure(self) -> None:
         if self.drag.configure(self._settings):

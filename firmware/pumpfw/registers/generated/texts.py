@@ -3,42 +3,43 @@
 Generated from firmware/registers.toml by `make generate`; do not edit.
 """
 
-# By number: level (0 advice, 1 warning, 2 alarm), title, action
-ALARM_ROWS = (
-    (2, b"INJECTOR RUNS ON", b"Cut injector power"),
-    (2, b"OVER-PRESSURE", b"Reduce throttle"),
-    (2, b"TOO MUCH FLOW", b"Burst? Check preset"),
-    (2, b"NEAR CAVITATION", b"Ease off, check lift"),
-    (2, b"HYDRANT LOW", b"Ease off, add supply"),
-    (2, b"INJECTOR JAM / TACH", b"Pump for plain water"),
-    (2, b"ADDITIVE EMPTY", b"Pump for plain water"),
-    (2, b"FLOWMETER FAULT", b"Pump for plain water"),
-    (2, b"SETTINGS LOST", b"Use the pump chart"),
-    (2, b"PANEL RESTARTED", b"DOSING IS OFF"),
-    (1, b"OUTLET SENSOR FAULT", b"Use the master gauge"),
-    (1, b"INLET SENSOR FAULT", b"Use the intake gauge"),
-    (1, b"INJECTOR AT LIMIT", b"Lower dose or flow"),
-    (1, b"TOO LITTLE FLOW", b"Kink or branch shut?"),
-    (1, b"ADDITIVE LOW", b"Refill the tank"),
-    (1, b"PANEL RAN LATE", b"Report after the job"),
-    (0, b"TEMP SENSOR FAULT", b"Watch intake gauge"),
-    (0, b"CANNOT SAVE", b"Report after the job"),
-    (0, b"NO GAIN AT THIS FLOW", b"Dosing can go off"),
-    (1, b"ADDITIVE NOT WORKING", b"Air lock/kink/valve?"),
-    (2, b"FLOWMETER STOPPED", b"NO DOSE. Meter jam?"),
-    (2, b"RESTARTED IN A JOB", b"DOSING IS OFF"),
-    (2, b"SENSOR 5V SUPPLY BAD", b"Use truck's gauges"),
-    (1, b"CONVERTER FAULT", b"Use truck's gauges"),
-    (0, b"JOB MEMORY FAULT", b"Report after the job"),
-    (2, b"WATER TANK LOW", b"Warn crew, get water"),
-    (1, b"PUMP RUNNING HOT", b"Flow or recirculate"),
-    (0, b"WATER SENDER FAULT", b"Watch the tank gauge"),
-    (0, b"LINE SENSOR FAULT", b"Gate by its gauge"),
-    (1, b"DOSE TOO STRONG", b"Check the injector"),
+# By number, a title and an action. They are one string, since each object costs heap.
+ALARM_TEXTS = (
+    b"INJECTOR RUNS ON    Cut injector power  "
+    b"OVER-PRESSURE       Reduce throttle     "
+    b"TOO MUCH FLOW       Burst? Check preset "
+    b"NEAR CAVITATION     Ease off, check lift"
+    b"HYDRANT LOW         Ease off, add supply"
+    b"INJECTOR JAM / TACH Pump for plain water"
+    b"ADDITIVE EMPTY      Pump for plain water"
+    b"FLOWMETER FAULT     Pump for plain water"
+    b"SETTINGS LOST       Use the pump chart  "
+    b"PANEL RESTARTED     DOSING IS OFF       "
+    b"OUTLET SENSOR FAULT Use the master gauge"
+    b"INLET SENSOR FAULT  Use the intake gauge"
+    b"INJECTOR AT LIMIT   Lower dose or flow  "
+    b"TOO LITTLE FLOW     Kink or branch shut?"
+    b"ADDITIVE LOW        Refill the tank     "
+    b"PANEL RAN LATE      Report after the job"
+    b"TEMP SENSOR FAULT   Watch intake gauge  "
+    b"CANNOT SAVE         Report after the job"
+    b"NO GAIN AT THIS FLOWDosing can go off   "
+    b"ADDITIVE NOT WORKINGAir lock/kink/valve?"
+    b"FLOWMETER STOPPED   NO DOSE. Meter jam? "
+    b"RESTARTED IN A JOB  DOSING IS OFF       "
+    b"SENSOR 5V SUPPLY BADUse truck's gauges  "
+    b"CONVERTER FAULT     Use truck's gauges  "
+    b"JOB MEMORY FAULT    Report after the job"
+    b"WATER TANK LOW      Warn crew, get water"
+    b"PUMP RUNNING HOT    Flow or recirculate "
+    b"WATER SENDER FAULT  Watch the tank gauge"
+    b"LINE SENSOR FAULT   Gate by its gauge   "
+    b"DOSE TOO STRONG     Check the injector  "
+    b"WATER COUNT LOST    Watch the tank gauge"
 )
 ALARM_NUMBERS_BY_RANK = (
-    b"\0\1\2\3\4\31\5\6\7\24\10\11\25\26\27\12\13\32\14\15"  # 0
-    b"\23\16\35\17\20\33\21\30\22\34"  # 20
+    b"\0\1\2\3\4\31\5\6\7\24\10\11\25\26\36\27\12\13\32\14"  # 0
+    b"\15\23\16\35\17\20\33\21\30\22\34"  # 20
 )
 
 # By `advice_reason`

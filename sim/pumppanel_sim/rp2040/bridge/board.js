@@ -6,8 +6,8 @@ import { Display } from './display.js';
 import { Modules } from './modules.js';
 import { Uart } from './uart.js';
 
-// These follow pumppanel_sim.board.protocol. TYPE is the bridge's own: the bytes are for USB.
-const [CTRL_C, STALL, HANG, MEASURE_HEAP, TYPE] = [1, 3, 4, 5, 128];
+// These follow pumppanel_sim.board.protocol, but for the last two actions: see ../board.py.
+const [CTRL_C, STALL, HANG, MEASURE_HEAP, TYPE, MEASURE_HOLD] = [1, 3, 4, 5, 128, 129];
 const [DISPLAY_MISSING, DISPLAY_HUNG, ECHO, SLOW_FLASH] = [1, 2, 4, 16];
 const [RESET, WATCHDOG, STOPPED, FLASH, STARTING] = [1, 2, 4, 8, 16];
 
@@ -91,12 +91,17 @@ export class Board {
 
   wireBus(mcu) {
     this.drivingSinceNs = Infinity;
+    this.sentAtNs = this.longestHoldNs = 0;
     const on = this.wiring.driver_on ? GPIOPinState.High : GPIOPinState.Low;
     mcu.gpio[this.wiring.driver_enable]?.addListener((state) => {
+      if (state !== on && this.sentAtNs > this.drivingSinceNs) {
+        this.longestHoldNs = Math.max(this.longestHoldNs, mcu.clock.nanos - this.sentAtNs);
+      }
       this.drivingSinceNs = state === on ? mcu.clock.nanos : Infinity;
     });
     this.uart = new Uart(mcu, ((this.wiring.bus_tx + 4) >> 3) & 1, (byte) => {
       if (this.drivingSinceNs > mcu.clock.nanos - this.uart.characterNs) return;
+      this.sentAtNs = mcu.clock.nanos;
       this.reply.sent.push([Math.floor(this.nowNs / 1000), byte]);
       if (this.request.conditions & ECHO) this.uart.receive(byte);
     });
@@ -149,6 +154,7 @@ export class Board {
     else if (action === STALL) this.chip.hold(argument * 1e6);
     else if (action === HANG) this.chip.hold(Infinity);
     else if (action === MEASURE_HEAP) this.reply.heapFree = this.chip.heapFree;
+    else if (action === MEASURE_HOLD) this.reply.heapFree = Math.ceil(this.longestHoldNs / 1000);
   }
 
   runTo(ns) {

@@ -1,22 +1,15 @@
-"""Shedding, shortening and joining change what the firmware costs, and not what it does."""
+"""Shedding and shortening change what the firmware costs, and not what it does or says."""
 
 import re
-import shutil
 import sys
 import traceback
 from importlib import import_module
 
 import pytest
 
-from pumppanel.benchmarks.loaded import busy_spell, loaded_rig
-from pumppanel.deploy.build import compile_source, linked_sources
-from pumppanel.deploy.link import link
 from pumppanel.deploy.shed import with_releases
 from pumppanel.deploy.shorten import hash_of, short_names, shorten
-from pumppanel.deploy.thumb import tighten
-from pumppanel_sim.board.virtual import VirtualBoard
 from pumppanel_sim.paths import FIRMWARE_DIR
-from pumppanel_sim.wiring import shipped
 
 PACKAGE = {
     "pumpfw/__init__": "",
@@ -78,7 +71,7 @@ def load(tmp_path, monkeypatch):
         return [name for name in sys.modules if name.partition(".")[0] == "pumpfw"]
 
     def load(sources):
-        (tmp_path / "pumpfw").mkdir()
+        (tmp_path / "pumpfw" / "panel").mkdir(parents=True)
         for path, source in sources.items():
             (tmp_path / f"{path}.py").write_text(source)
         return import_module("pumpfw.app")
@@ -91,10 +84,6 @@ def load(tmp_path, monkeypatch):
     sys.modules.update(real)
 
 
-def joined():
-    return link(shorten(with_releases(PACKAGE)), (), [])
-
-
 def test_only_what_never_runs_again_is_shed(load):
     app = load(with_releases(PACKAGE))
     assert app.main(6) == RESULT
@@ -103,58 +92,57 @@ def test_only_what_never_runs_again_is_shed(load):
     assert gone - {"_", "__doc__"} == {"__init__", "_first", "_prepare"}
 
 
+def test_what_the_panel_needs_outlasts_the_first_shed(load):
+    panel = "from pumpfw.sums import Counter\ndef make():\n    return Counter()\n"
+    app = load(with_releases(PACKAGE | {"pumpfw/panel/late": panel}))
+    assert app.main(6) == RESULT
+    assert app.Counter().step(6) == 14
+
+
 def test_short_names_keep_every_line_and_spare_what_is_used_outside(load):
-    short = shorten(PACKAGE, ["ten"])
+    short = shorten(PACKAGE, ["_other"])
     assert load(short).main(6) == RESULT
     words = set(re.findall(r"\w+", "".join(short.values())))
-    assert not words & {"_total", "_prepare", "amount", "counter"}
-    assert "self.ten" in short["pumpfw/app"]
+    assert not words & {"_total", "_seen", "value"}
+    assert words >= {"_other", "_prepare", "counter", "twice"}
     assert [text.count("\n") for text in short.values()] == [
         text.count("\n") for text in PACKAGE.values()
     ]
 
 
-def test_a_package_with_an_heir_keeps_its_attributes():
-    sources = PACKAGE | {"pumpfw/heir": "class Heir(Counter):\n    pass\n"}
-    assert "self._total" in shorten(sources)["pumpfw/sums"]
+def test_a_traceback_has_the_names_and_lines_of_the_sources(load):
+    with pytest.raises(ZeroDivisionError) as raised:
+        load(shorten(PACKAGE)).main(0)
+    last = traceback.extract_tb(raised.tb)[-1]
+    assert last.name == "step"
+    assert "12 // amount" in PACKAGE["pumpfw/sums"].splitlines()[last.lineno - 1]
+
+
+OWNER = "class A:\n    def __init__(self, machine):\n        self._x = self.active = 1\n"
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        OWNER + "def f(other):\n    return other._x\n",
+        OWNER + "def f(self):\n    return self._x\n",
+        OWNER + "NAME = '_x'\n",
+        OWNER + "class B(A):\n    def f(self):\n        return self._x\n",
+        OWNER + "    def f(self):\n        del self._x\n",
+        OWNER.replace("self._x =", "self.f()\n        self._x ="),
+        OWNER.replace("self._x =", "print(self)\n        self._x ="),
+        OWNER.replace("self._x =", "if machine:\n            self._x ="),
+    ],
+)
+def test_an_attribute_keeps_its_name_if_a_stranger_or_an_error_could_meet_it(source):
+    assert "_x" not in shorten({"a": OWNER})["a"]
+    assert shorten({"a": source})["a"].count("_x") == source.count("_x")
+
+
+def test_another_objects_method_keeps_its_name_though_we_have_one_like_it():
+    short = shorten({"a": OWNER + "        machine.active(1)\n"})["a"]
+    assert short.count(".active") == 2
 
 
 def test_the_first_short_names_do_not_collide():
     assert [hash_of(name) for name in short_names()[:255]] == list(range(1, 256))
-
-
-def test_the_joined_package_does_the_same(load):
-    sources = joined()
-    assert "pumpfw/sums" not in sources
-    assert load(sources).main(6) == RESULT
-
-
-def test_a_traceback_names_the_class_of_a_method_whose_name_is_common(load):
-    with pytest.raises(ZeroDivisionError) as raised:
-        load(joined()).main(0)
-    names = [frame.name for frame in traceback.extract_tb(raised.tb)]
-    assert names[1:] == ["main", "Controller", "Counter"]
-
-
-def test_only_machine_code_that_is_understood_is_tightened():
-    rest = "X = (b'a', 'a long text', 1.5, 1 << 40, None, ())\ndef f(a):\n    return lambda: a\n"
-    viper = "@micropython.viper\ndef g(a: int) -> int:\n    {}\n    return 1 if a > 5 else 2\n"
-    plain, guarded = viper.format("pass"), viper.format("try: f(a)\n    except OSError: pass")
-    for source in (rest, rest + guarded):
-        compiled = compile_source(source, "x.py")
-        assert tighten(compiled) == compiled
-    compiled = compile_source(rest + plain, "x.py")
-    assert len(tighten(compiled)) <= len(compiled) - 8
-
-
-def test_the_joined_firmware_gets_through_a_busy_spell(tmp_path):
-    """On CPython, as one module of this size is too much source for a MicroPython's heap."""
-    wiring = shipped("pico-plus")
-    for name in ("boot.py", "main.py"):
-        shutil.copy(FIRMWARE_DIR / name, tmp_path)
-    for path, source in linked_sources(None, wiring).items():
-        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / f"{path}.py").write_text(source, encoding="utf-8")
-    with loaded_rig(VirtualBoard(tmp_path, python="cpython", wiring=wiring)) as rig:
-        busy_spell(rig)
-        assert rig.console == ""
