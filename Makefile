@@ -4,13 +4,21 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PROJECT := pyproject.toml constraints.txt firmware/pumpfw/__init__.py
 
-.PHONY: demo test lint generate clean
+.PHONY: demo test emulated lint generate clean
 
 demo: .venv/installed
 	$(BIN)/pumppanel demo
 
+# Many CI images forbid cached bytecode; each worker would then compile everything again.
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+# The machine code and the heap, which only the emulator has: PUMPPANEL_UF2 names its image.
+EMULATED := rules/1-ctrl-c alarms/restarted alarms/over-pressure boards/stale-fram
+emulated: .venv/installed-dev
+	@test -f "$$PUMPPANEL_UF2" || { echo "PUMPPANEL_UF2 must name a MicroPython image for the Pico" >&2; exit 2; }
+	$(BIN)/pytest -q -x --on rp2040 $(EMULATED:%=hil_tests/%.toml)
+	$(BIN)/pytest -q host_tools/tests/test_rp2040.py -k held_back
 
 lint: .venv/installed-dev .stubs/installed
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 """The loop, the panel, the registers and the store, in this process and to the tick."""
 
+from types import SimpleNamespace
+
 import pytest
 from in_process import fw, new_registers, put, regs, ticks_until
 
@@ -49,8 +51,7 @@ def test_long_work_waits_for_a_reply_that_ends_early_in_it(board, monkeypatch, l
     server, slept = board.server, []
     monkeypatch.setattr(fw.modbus, "sleep_us", slept.append)
     monkeypatch.setattr(fw.modbus, "ticks_us", lambda: sum(slept))
-    monkeypatch.setattr(server._line.uart, "txdone", lambda: sum(slept) >= left_us)
-    monkeypatch.setattr(server._line.uart, "any", lambda: 0)
+    server._line.uart = SimpleNamespace(txdone=lambda: sum(slept) >= left_us, any=int)
     server.busy, server._reply_end_us = True, left_us
     server.before(3000)
     assert (sum(slept), server.busy) == (waited_us, not waited_us)

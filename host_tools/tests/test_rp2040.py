@@ -8,6 +8,7 @@ from contextlib import closing
 import pytest
 from machine_probes import PRELUDE, PROBES
 
+from pumppanel.benchmarks import heap
 from pumppanel.deploy.build import build
 from pumppanel.deploy.emulated import NO_IMAGE, find_image, run_script
 from pumppanel.deploy.update import deploy
@@ -20,6 +21,7 @@ from pumppanel_sim.paths import FIRMWARE_DIR
 from pumppanel_sim.rp2040.board import Rp2040Board
 from pumppanel_sim.rp2040.flash import read_uf2
 from pumppanel_sim.rp2040.usb import usb_port
+from pumppanel_sim.wiring import shipped
 
 needs_image = pytest.mark.skipif(not find_image(), reason=NO_IMAGE)
 
@@ -178,6 +180,11 @@ def test_an_update_while_dosing_keeps_the_settings_and_applies_new_ones(truck, n
     expected = {"firmware_major": 9, "reset_cause": "requested", "dosing": "off"}
     expected |= {"concentration": 25, "altitude": 1500, "suction_zero": -2.5}
     assert truck.rig.device.read(*expected) == expected
+
+
+@needs_image
+def test_with_16_kb_held_back_it_doses_saves_and_is_updated():
+    heap.work(find_image(), heap.holding_back(build(None, shipped("pico-plus")), 16), update=True)
 
 
 @needs_image
