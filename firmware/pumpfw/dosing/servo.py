@@ -31,7 +31,7 @@ _SMOOTHING_MS = const(80)  # of the shortfall, which jumps by a whole pulse from
 _MOST_OWED_MS = const(100)
 _MOST_OWED = const(6 * 100_000)
 _LEARNING_MS = const(1300)
-_SLOW_LEARNING_MS = const(700)  # of a slow motor; a fast one's strokes would ring with it
+_SLOW_LEARNING_MS = const(700)  # near the stall; elsewhere it would ring with strokes or bursts
 _LEAN_MS = const(2000)  # with half of that owed, before the dose is called lean
 # It is rich once this much demand and these pulses have gone in beyond 17/16 of the dose.
 _RICH_MS = const(400)
@@ -134,7 +134,7 @@ class Servo:
         if free and creep.turning and not trifling:
             # Move the debt's part of the duty, times 16, into the gain or the load. That makes the
             # next change of flow, and the next start, right from their first tick.
-            span_ms = _SLOW_LEARNING_MS if slow else _LEARNING_MS
+            span_ms = _SLOW_LEARNING_MS if slow and target_chz > least_chz >> 1 else _LEARNING_MS
             part = min(elapsed_ms, span_ms >> 3)
             moved = (correction_chz * slope // eighths * gain_q12 >> 8) * part // span_ms
             gain_q16 = self.gain_q16 + (moved << 12) // (forward + 1)

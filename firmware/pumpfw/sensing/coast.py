@@ -58,7 +58,7 @@ class Coast:
             self._ahead = self._doubtful = 0
             self._ending = False
         if counted:
-            self._compare(rate, _FOAM_PART_US if foam else _PART_US)
+            self._compare(rate, foam)
         ahead = self._ahead - counted
         if self._spare:
             self._ticks -= 1
@@ -71,8 +71,9 @@ class Coast:
         self._ahead = min(max(ahead - (ahead >> 9), -_MOST_AHEAD), _MOST_AHEAD)
         return to_dose
 
-    def _compare(self, rate: "PulseRate", part_us: int) -> None:
+    def _compare(self, rate: "PulseRate", foam: bool) -> None:
         """Begin or end a coast, by the mean periods of the last three parts."""
+        part_us = _FOAM_PART_US if foam else _PART_US
         rate.rewind()
         last, last_us = rate.earlier(part_us), rate.part_us
         middle, middle_us = rate.earlier(part_us), rate.part_us
@@ -94,10 +95,12 @@ class Coast:
             self._doubtful = 0
         if not first < middle < last or last * 16 <= first * _TO_GO_ON:
             return
-        early_ms = _constant_ms(first, middle, first_us + middle_us)
-        late_ms = _constant_ms(middle, last, middle_us + last_us)
-        if late_ms > _LONGEST_MS or early_ms - late_ms > part_us // 8000:
-            return
+        # A slow rotor has too few pulses for this test, so polymer goes by the fall alone.
+        if foam or first < _SHORT_TAIL_US:
+            early_ms = _constant_ms(first, middle, first_us + middle_us)
+            late_ms = _constant_ms(middle, last, middle_us + last_us)
+            if late_ms > _LONGEST_MS or early_ms - late_ms > part_us // 8000:
+                return
         pulses = (first_us // first + middle_us // middle + last_us // last) * _PULSE
         # A step of flow can pass that test. On a clean meter the newest reading tells it apart.
         if first < _SLOWEST_US and last * 16 > first * _TO_BEGIN and rate.newest_us() > last:
