@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from in_process import fw, new_registers, regs
+from in_process import fw, new_registers, put, regs
 
 pulses = fw.sensing.pulses
 
@@ -101,3 +101,14 @@ def test_a_step_down_is_no_coast(after_hz):
     train.run(5, 200)
     train.run(3, after_hz)
     assert train.count - train.dosed <= 0.2 * after_hz
+
+
+@pytest.mark.parametrize("additive", [regs.ADDITIVE_PEO_SLURRY, regs.ADDITIVE_FOAM])
+@pytest.mark.parametrize("seconds", [0.5, 1, 2])
+def test_water_that_is_shut_off_at_a_steady_pace_is_no_coast(additive, seconds):
+    train = Train()
+    put(train.registers.settings, additive=additive)
+    train.run(3, 200)
+    for left in range(round(50 * seconds), 0, -1):
+        train.tick(200 * left / (50 * seconds))
+        assert train.meter.to_dose
