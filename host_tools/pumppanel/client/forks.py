@@ -35,7 +35,8 @@ def _read(firmware: Path) -> Table:
         if generated and (problem := _unlike(INSTALLED, numbers, whole=False)):
             raise InputError(f"{path}: is missing, and the installed table will not do: {problem}")
         return INSTALLED
-    source = {"reason": {}} | read_toml(path)  # firmware 0.1 gives no reasons
+    source = read_toml(path)
+    source.setdefault("reason", {})  # firmware 0.1 gives none
     if source == INSTALLED.source:
         own = table = INSTALLED
     else:

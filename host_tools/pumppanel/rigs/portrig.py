@@ -121,6 +121,7 @@ class PortRig(Rig):
 
     def _poll(self, span: range) -> None:
         words = list(self.readings.words)
+        top_before = words[TOP_ALARM] if words else 0
         words[span.start : span.stop] = self._direct.read_words("input", span.start, len(span))
         beyond = self.readings.beyond if words[TOP_ALARM] else {}
         self.readings, self.answering = Readings(words, beyond), True
@@ -131,7 +132,8 @@ class PortRig(Rig):
         self.pace()
         self._driving = self.readings["dosing_state"] in INJECTING
         self.outputs = Outputs(words[REGISTERS["duty"].address] / 10_000)
-        if words[TOP_ALARM] and span is _TURNS[0]:  # the board may have more alarms than the table
+        # Whatever the table has, since the board may have more alarms.
+        if words[TOP_ALARM] and (span is _TURNS[0] or words[TOP_ALARM] != top_before):
             self.readings.beyond = self._direct.read(*MORE.values())
 
     def _sensors(self) -> dict[str, Value]:
