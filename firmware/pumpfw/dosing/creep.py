@@ -14,7 +14,8 @@ PULSE = const(100_000)  # of volume: a rate times a time
 _OVERDUE = const(2 * PULSE)  # driven with no pulse, beyond half of what a start from rest loses
 _STUCK = const(PULSE * 3 // 4)  # the same, for a slow motor that is known to stick
 _START_KICK = const(1450)  # gains about the stall speed in one tick
-_FREEING_KICK = const(2100)  # more than the friction of a motor at rest
+_STICKY_KICK = const(2100)  # given so often that it must not overshoot
+_FREEING_KICK = const(2800)  # more than the friction of a motor at rest
 _KICK_MS = const(100)
 _STICKY_STARTS = const(50)  # that get the harder kick, once the motor has stuck
 _STICKY_PULSES = const(250)
@@ -79,7 +80,7 @@ class Creep:
             self._starting = True
             self.kick = _START_KICK
             if self._sticky_starts:
-                self.kick = _FREEING_KICK
+                self.kick = _STICKY_KICK if sticky else _FREEING_KICK
                 self._sticky_starts -= 1
         self._undriven_ms = 0
         overdue = _STUCK if sticky else _OVERDUE if self._sticky_starts else _OVERDUE + PULSE
@@ -88,17 +89,17 @@ class Creep:
         if self._driven < overdue:
             self._driven += wanted_chz * elapsed_ms
         elif debt > 0:
-            self._free(elapsed_ms)
+            self._free(elapsed_ms, sticky)
         return wanted_chz
 
-    def _free(self, elapsed_ms: int) -> None:
+    def _free(self, elapsed_ms: int, sticky: bool) -> None:
         """The load grows by 15 % of the duty in the first half second, and 50 % in the first."""
         if not self._overdue_ms or self._kicked_ms >= _KICK_MS:
             self._kicked_ms = 0
-            self.kick = _FREEING_KICK
+            self.kick = _STICKY_KICK if sticky and not self._overdue_ms else _FREEING_KICK
         self._kicked_ms += elapsed_ms
         self._overdue_ms = min(self._overdue_ms + elapsed_ms, 2000)
         self._sticky_starts = _STICKY_STARTS
-        if not self._settling:
+        if sticky or not (self._settling or self._starting):  # a slow start is no proof
             self.sticking = _STICKY_PULSES
         self.add_load(elapsed_ms * (16 + (self._overdue_ms >> 3)))

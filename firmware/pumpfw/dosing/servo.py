@@ -31,7 +31,7 @@ _SMOOTHING_MS = const(80)  # of the shortfall, which jumps by a whole pulse from
 _MOST_OWED_MS = const(100)
 _MOST_OWED = const(6 * 100_000)
 _LEARNING_MS = const(1300)
-_SLOW_LEARNING_MS = const(700)  # near the stall; elsewhere it would ring with strokes or bursts
+_STICKY_LEARNING_MS = const(700)  # of a slow motor that sticks; a fast one would ring with it
 _LEAN_MS = const(2000)  # with half of that owed, before the dose is called lean
 # It is rich once this much demand and these pulses have gone in beyond 17/16 of the dose.
 _RICH_MS = const(400)
@@ -95,7 +95,7 @@ class Servo:
         bursting = self.bursting = target_chz < slow_chz
         # Between bursts the shortfall is left raw: a pulse then rests the motor for one tick, and
         # no longer. The smoothing comes in gradually, or jitter at one flow would jolt the loop.
-        span_ms = (2 * target_chz - 3 * least_chz) * _SMOOTHING_MS // least_chz
+        span_ms = (target_chz - least_chz) * 2 * _SMOOTHING_MS // least_chz - (_SMOOTHING_MS >> 2)
         span_ms = min(max(span_ms, 0), _SMOOTHING_MS)
         short = self._account(target_chz, pulses, elapsed_ms)
         shortfall_chz = (self.shortfall_chz * span_ms + short) // (span_ms + elapsed_ms)
@@ -106,12 +106,13 @@ class Servo:
         # A motor that stops and starts needs more gain. One that can just keep turning needs less,
         # or the loop itself would stop it.
         gain = 2
-        slow = target_chz < least_chz << 1
-        sticky = slow and creep.sticking > 0
+        sticky = creep.sticking > 0 and target_chz < least_chz << 1
         if sticky:
             gain, shortfall_chz = 4, max(short // elapsed_ms, -3 * reach_chz) * 3 >> 2
         elif bursting:
-            gain = 1 if target_chz > least_chz * 13 >> 4 else 3
+            gain = 3
+            if target_chz > least_chz * 13 >> 4:
+                gain, shortfall_chz = 1, shortfall_chz * 3 >> 2
         correction_chz = debt // 1000 * self._loop_gain * gain // 100
         correction_chz = min(max(correction_chz, -reach_chz), reach_chz)
         speed_chz = target_chz + correction_chz + shortfall_chz
@@ -130,11 +131,11 @@ class Servo:
         free = (duty < FULL_DUTY or debt < 0) and (duty > 0 or debt > -_MOST_OWED)
         # In bursts, a pulse either way is only the kicks and the counting. Learnt, it would take
         # the slowest drive under the motor's stall.
-        trifling = bursting and abs(debt) < PULSE * 5 // 8
+        trifling = bursting and abs(debt) < (PULSE * 5 // 8 if sticky else PULSE)
         if free and creep.turning and not trifling:
             # Move the debt's part of the duty, times 16, into the gain or the load. That makes the
             # next change of flow, and the next start, right from their first tick.
-            span_ms = _SLOW_LEARNING_MS if slow and target_chz > least_chz >> 1 else _LEARNING_MS
+            span_ms = _STICKY_LEARNING_MS if sticky else _LEARNING_MS
             part = min(elapsed_ms, span_ms >> 3)
             moved = (correction_chz * slope // eighths * gain_q12 >> 8) * part // span_ms
             gain_q16 = self.gain_q16 + (moved << 12) // (forward + 1)
