@@ -238,7 +238,7 @@ class Controller:
         """Returns when the next tick was due. A save moves that on: it is not a missed tick."""
         server = self.server
         chores = (self._save_due or self._restart_due) and self._may_stop
-        mark = board.HAS_FRAM and self.store.journal.must_mark(self.injector.enabled)
+        mark = board.HAS_FRAM != 0 and self.store.journal.must_mark(self.injector.enabled)
         while True:
             pause_us = server.poll()
             if (chores or mark) and not server.busy:

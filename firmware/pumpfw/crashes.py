@@ -41,7 +41,7 @@ def kept() -> "list[tuple[int, str, str, int, int]]":
 def _place(error: Exception) -> "tuple[str, int]":
     """The innermost file and line of the firmware. Machine code counts as its caller's line."""
     text = io.StringIO()
-    sys.print_exception(error, text)  # type: ignore[arg-type]
+    sys.print_exception(error, text)
     path, number = "?", 0
     for line in text.getvalue().split("\n"):
         if line.startswith('  File "') and "pumpfw" in line:

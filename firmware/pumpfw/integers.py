@@ -1,6 +1,6 @@
 """Arithmetic that stays inside MicroPython's small ints, so that it never allocates.
 
-Code that runs in every tick keeps its numbers in a table, since viper reads a place in one about
+Viper code keeps its numbers in a table, since viper reads a place in one about
 30 times faster than an attribute. On a 64-bit host viper does not sign-extend what it loads, so a
 table holds no negative number, and a signed register is read by an ordinary subscript.
 """

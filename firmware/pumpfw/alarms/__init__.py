@@ -75,7 +75,7 @@ class Alarms:
         """`conditions` are those of the first word. Any that were reported are added to them."""
         reported = self._reported
         changes = self._follow(0, ALARMS, UNACKNOWLEDGED, conditions | reported[0])
-        if regs.ALARM_COUNT > ALARMS_IN_WORD:
+        if reported[1] or self._inputs[MORE_ALARMS] or self._ticks != self._idle:
             changes |= self._follow(ALARMS_IN_WORD, MORE_ALARMS, MORE_UNACKNOWLEDGED, reported[1])
         if changes:
             self._publish()

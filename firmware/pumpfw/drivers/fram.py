@@ -71,6 +71,7 @@ class Journal:
         """Bring the registers up to date, once they hold the flash image. Says whether it could."""
         inputs, registers, record = self._inputs, self._registers, self._record
         found = False
+        self._preset = registers.settings[regs.PRESET]  # a FRAM that is missing now may hold one
         for slot in range(2):
             copy = self._fetch(slot)
             if _is_sound(copy) and not (found and copy[_SEQUENCE] - record[_SEQUENCE] & 0x80):
@@ -107,7 +108,7 @@ class Journal:
     def must_mark(self, injecting: bool) -> bool:
         """Whether `mark` is due. It interrupts the injector only for a change of preset."""
         if self._marked or self._failures < _MOST_FAILURES or not self._preset:
-            return False  # with no record to be believed, there is nothing to mark
+            return False  # after a save, no older record is believed
         return not injecting or self._registers.settings[regs.PRESET] != self._preset
 
     def mark(self) -> None:

@@ -20,7 +20,7 @@ _IDLE_US = const(1000)
 _DRAIN_US = const(100)  # between looks at a reply that should have left by now
 _ABANDON_US = const(40_000)  # a USB adapter pauses up to 16 ms inside a frame
 _HOLD_US = const(1200)  # the bus may be held 1.5 ms after a reply; the rest is for interrupts
-_LATE_US = const(500)  # by which a reply may outlast its reckoned end
+_LATE_US = const(500)  # by which a reply may miss its reckoned end
 _STUCK_US = const(500_000)  # past the time when a reply should have left
 
 
@@ -86,8 +86,10 @@ class ModbusServer:
     def before(self, work_us: int) -> None:
         """Call before work that takes this long. It waits for a reply that ends early in it."""
         while self.busy:
-            self.release()
             left_us = ticks_diff(self._reply_end_us, ticks_us())
+            if left_us > _LATE_US and left_us >= work_us - _HOLD_US:
+                return
+            self.release()
             if not (self.busy and -_LATE_US < left_us < work_us - _HOLD_US):
                 return
             sleep_us(_DRAIN_US)

@@ -142,13 +142,13 @@ def checksum(name: str) -> int:
     """The CRC of a whole image in a version of the format that this release reads, or else -1."""
     try:
         with open(name, "rb") as file:
-            if file.read(len(_HEADER)) != _HEADER:  # type: ignore[comparison-overlap]
+            if file.read(len(_HEADER)) != _HEADER:
                 return -1
             crc = 0
             for _ in _runs(file):
                 pass
             for chunk in _chunks(file, 0, file.seek(0, 2) - 4):
                 crc = crc32(chunk, crc)
-            return crc if file.read(4) == struct.pack(">I", crc) else -1  # type: ignore[comparison-overlap]
+            return crc if file.read(4) == struct.pack(">I", crc) else -1
     except (OSError, ValueError):
         return -1

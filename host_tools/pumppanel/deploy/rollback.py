@@ -23,7 +23,8 @@ def _is_sound(image: bytes) -> bool:
 
 def _settings_in(image: bytes) -> Settings:
     """docs/settings.md gives the format."""
-    words, at = {}, len(_HEADER)
+    words: dict[int, int] = {}
+    at = len(_HEADER)
     while at + 6 <= len(image) - 4:
         space, first, size = struct.unpack_from(">HHH", image, at)
         if space == _HOLDING:
