@@ -85,7 +85,13 @@ class Image:
         """Load a sound image; returns the settings that it holds out of range."""
         refused: list[int] = []
         value = bytearray(4)
-        for space, first, count, _ in _runs(file):
+        for space, first, count, offset in _runs(file):
+            if (space, first, count) in self._runs:  # as usual, and a hundred times quicker whole
+                data, target = file.read(2 * count), self._space(space)
+                if space == _INPUT or not target.check(first, count, data, 0, 0, True):
+                    target.unpack(first, count, data, 0, words.TYPE)
+                    continue
+                file.seek(offset)
             for address in range(first, first + count):
                 value[0], value[1] = value[2], value[3]
                 value[2], value[3] = file.read(2)
