@@ -27,10 +27,10 @@ from pumpfw.storage import Store
 from pumpfw.storage.job import Job
 
 _WATCHDOG_MS = const(500)
-# The longest that the stages of a tick take, by `pumppanel benchmark stages`.
-_SENSING_US = const(2900)
+# The longest that the stages of a tick take, by `pumppanel benchmark stages`, and a margin.
+_SENSING_US = const(3200)
 _SLICE_US = const(2200)
-_STAGE_US = const(1500)  # any other
+_STAGE_US = const(1800)  # any other
 _COLLECT_BYTES = const(16_384)  # a collection takes up to 28 ms of the start
 _EXCEPTION_WORDS = const(34)
 _INTERPRETER_BYTES = const(24)
