@@ -52,7 +52,7 @@ class Controller:
         self.server = ModbusServer(pins, registers)
         self.sensing = Sensing(pins, registers)
         self.hydraulics = Hydraulics(registers, pins.bypass)
-        self.advice = Advice(registers, self.hydraulics.check)
+        self.advice = Advice(registers, self.hydraulics.check, self.hydraulics.lines.gates)
         self.job = Job(registers, self.sensing.flowmeter.rate, self.store.exact)
         self.injector = Injector(pins, registers)
         self.dosing = Dosing(registers, self.sensing, self.injector)
@@ -290,6 +290,8 @@ class Controller:
             self.store.watch()
         elif command == regs.COMMAND_FILL_WATER:
             self.controls.fill_water()
+        elif command == regs.COMMAND_PROVE:
+            self.controls.prove()
         elif command == regs.COMMAND_MEASURE:
             self._measure_due = True
         elif command == regs.COMMAND_SAVE:

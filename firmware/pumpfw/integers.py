@@ -61,6 +61,12 @@ def ratio(part: int, whole: int) -> int:
 
 
 @micropython.viper
+def part(whole: int, share: int) -> int:
+    """whole × share/16,384, for a whole within ±2**20 and a share within ±2**16."""
+    return (whole >> 7) * share + ((whole & 127) * share >> 7) >> 7
+
+
+@micropython.viper
 def fill(table: ptr32, at: int, count: int, value: int) -> int:
     """Returns the index after the last."""
     for index in range(at, at + count):

@@ -4,9 +4,8 @@ A direction is withdrawn at once, but is given only when it has stood for a mome
 after a valve shuts gives none. Pressures are in 0.1 kPa.
 """
 
-from micropython import const
-
-from pumpfw.integers import signed
+from pumpfw.advice import thresholds as t
+from pumpfw.integers import part, signed
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     ADVICE,
@@ -16,8 +15,13 @@ from pumpfw.registers.generated.regs import (
     ADVICE_ON_TARGET,
     ADVICE_RAISE,
     ADVICE_REASON,
+    ADVICE_REASON_GATE,
+    ADVICE_REASON_TOO_LITTLE_FLOW,
+    ADVICE_REASON_TOO_MUCH_FLOW,
     DISCHARGE,
+    EXPLANATION,
     FLOW,
+    FLOW_NEEDED,
     LAY_STATE,
     PUMP_NEEDED,
     UNAVAILABLE,
@@ -26,32 +30,21 @@ from pumpfw.registers.generated.regs import (
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pumpfw.advice.lay_check import LayCheck
+    from pumpfw.lines.gates import Gates
     from pumpfw.registers import Registers
-
-_STANDS_TICKS = const(20)  # longer than half a swing of water hammer
-_LEAVES_TICKS = const(50)  # the target, for longer than the filters draw a spike out
-_SMOOTHING_TICKS = const(12)
-_LEAST_BAND = const(60)
-_LEAST_CHANGE = const(100)
-_PRIMED = const(500)  # under this the pump is off or dry, and more throttle mends neither
-_TO_MOVE_WATER = const(200)
-# RAISE ends this far short of each alarm, so that obeying it does not sound one.
-_PRESSURE_ROOM = const(500)
-_MARGIN_ROOM_CM = const(50)
-_RESIDUAL_ROOM = const(200)
-_SUPPLY_ALARMS = regs.ALARM_LOW_SUCTION_MARGIN | regs.ALARM_LOW_RESIDUAL
 
 
 class Advice:
     """The only writer of `advice`, `advice_reason` and `advice_change`."""
 
-    def __init__(self, registers: "Registers", check: "LayCheck") -> None:
+    def __init__(self, registers: "Registers", check: "LayCheck", gates: "Gates") -> None:
         self._inputs = registers.inputs
         self._settings = registers.settings
         self._check = check
+        self._gates = gates
         self._discharge = UNAVAILABLE
         self._proposed = ADVICE_NONE
-        self._proposed_ticks = 0
+        self._proposed_ticks = self._silent_ticks = 0
         self._inputs[ADVICE_CHANGE] = UNAVAILABLE
 
     def step(self, ticks: int) -> None:
@@ -59,28 +52,33 @@ class Advice:
         inputs = self._inputs
         discharge = inputs[DISCHARGE]
         if self._discharge != UNAVAILABLE and discharge != UNAVAILABLE:
-            discharge += (
-                (self._discharge - discharge) * _SMOOTHING_TICKS // (_SMOOTHING_TICKS + ticks)
-            )
+            lag = self._discharge - discharge
+            discharge += lag * t.SMOOTHING_TICKS // (t.SMOOTHING_TICKS + ticks)
         self._discharge = discharge
-        reason = self._doubt()
-        advice = ADVICE_NONE
+        advice, reason = ADVICE_NONE, self._doubt()
         if not (reason or inputs[PUMP_NEEDED] == UNAVAILABLE):
             advice = self._direction(inputs[PUMP_NEEDED])
-            if self._check.starved:
-                reason = regs.ADVICE_REASON_GATE
-            elif advice == ADVICE_RAISE:
-                reason = self._against_raising()
-            elif advice == ADVICE_ON_TARGET and inputs[regs.ALARMS] & regs.ALARM_OVER_PRESSURE:
-                reason = regs.ADVICE_REASON_PRESSURE_LIMIT
-        if reason:
-            advice = ADVICE_NONE
+            reason = self._against(advice)
+        silence = self._silence(advice or reason, ticks)
+        self._publish(ADVICE_NONE if reason else advice, reason or silence, ticks)
+
+    def _silence(self, said: int, ticks: int) -> int:
+        """Pressure and flow that ask for different things, and go on so, are a reason too."""
+        inputs = self._inputs
+        silent = not said and inputs[EXPLANATION] and self._check.reading.steady
+        self._silent_ticks = min(self._silent_ticks + ticks, t.SILENT_TICKS) if silent else 0
+        if self._silent_ticks < t.SILENT_TICKS:
+            return 0
+        return regs.ADVICE_REASON_CONFIRM_HOSE + (self._check.estimate.error < 0)
+
+    def _publish(self, advice: int, reason: int, ticks: int) -> None:
+        inputs = self._inputs
         if advice != self._proposed:
             self._proposed = advice
             self._proposed_ticks = 0
-        elif self._proposed_ticks < _LEAVES_TICKS:
+        elif self._proposed_ticks < t.LEAVES_TICKS:
             self._proposed_ticks += ticks
-        wait = _LEAVES_TICKS if inputs[ADVICE] == ADVICE_ON_TARGET else _STANDS_TICKS
+        wait = t.LEAVES_TICKS if inputs[ADVICE] == ADVICE_ON_TARGET else t.STANDS_TICKS
         if advice and advice != inputs[ADVICE] and self._proposed_ticks < wait:
             if inputs[ADVICE] == ADVICE_NONE or inputs[ADVICE] == ADVICE_ON_TARGET:
                 advice, reason = inputs[ADVICE], inputs[ADVICE_REASON]
@@ -91,26 +89,10 @@ class Advice:
         moving = advice and advice != ADVICE_ON_TARGET
         inputs[ADVICE_CHANGE] = self._change(advice) if moving else UNAVAILABLE
 
-    def _change(self, advice: int) -> int:
-        """The least that any recent pressure asks for, since the display lags the last move."""
-        needed, recent = self._inputs[PUMP_NEEDED], self._check.recent
-        limit = 10 * self._settings[regs.MAX_PRESSURE]
-        if advice == ADVICE_LOWER:
-            change = min(self._discharge, recent.lowest) - needed
-        elif needed > limit - _PRESSURE_ROOM:
-            change = (limit - recent.highest) // 3
-        else:
-            change = needed - max(self._discharge, recent.highest)
-        if self._check.gated:  # such a line moves with the pump until it is gated again
-            change = min(change, self._discharge >> (3 if advice == ADVICE_LOWER else 2))
-        if recent.moving:  # this figure may still be on the glass when the next move is made
-            change >>= 1
-        return _LEAST_CHANGE if change < _LEAST_CHANGE else signed(change)
-
     def _doubt(self) -> int:
         """Why no direction at all can be given, or 0."""
         inputs, check = self._inputs, self._check
-        state = inputs[LAY_STATE]
+        state, explanation = inputs[LAY_STATE], inputs[EXPLANATION]
         if inputs[regs.JOB] & regs.JOB_PRESET_IN_DOUBT:
             return regs.ADVICE_REASON_CONFIRM_PRESET
         if state < regs.LAY_STATE_LOADING:
@@ -121,71 +103,115 @@ class Advice:
             return regs.ADVICE_REASON_OUTLET_SENSOR
         if state == regs.LAY_STATE_LOADING:
             return 0
-        if inputs[FLOW] and check.filling():
+        nearly = check.phases.filled >= t.NEARLY_FULL or not check.phases.unsure()
+        if explanation == regs.EXPLANATION_FILLING and (check.way or not nearly):
             return regs.ADVICE_REASON_CHARGING
-        if state == regs.LAY_STATE_TOO_LITTLE_FLOW:
-            return regs.ADVICE_REASON_TOO_LITTLE_FLOW
-        if check.state == regs.LAY_STATE_TOO_MUCH_FLOW or check.too_much.active:
-            return regs.ADVICE_REASON_TOO_MUCH_FLOW
-        if check.too_little.active:
-            return regs.ADVICE_REASON_TOO_LITTLE_FLOW
+        if check.way and explanation == regs.EXPLANATION_GATED and not inputs[regs.PROPOSED_LINES]:
+            return ADVICE_REASON_GATE
+        if check.way < 0 or (check.too_much.active and not check.way):
+            return ADVICE_REASON_TOO_MUCH_FLOW
+        if check.way or check.too_little.active:
+            return ADVICE_REASON_TOO_LITTLE_FLOW
         if inputs[PUMP_NEEDED] == UNAVAILABLE or inputs[regs.SATURATED] & regs.SATURATED_NEEDED:
             return regs.ADVICE_REASON_NO_TARGET
-        if check.state == regs.LAY_STATE_FITS and inputs[FLOW]:
+        if explanation and inputs[FLOW]:
             return 0
-        if self._discharge < _PRIMED:
+        if self._discharge < t.PRIMED:
             return regs.ADVICE_REASON_NO_WATER
         # With no flow nothing shows that the lay is the preset, unless it is lift that stops it.
-        lifting = not inputs[FLOW] and self._discharge < inputs[regs.PUMP_IMPLIED] + _TO_MOVE_WATER
+        lifting = not inputs[FLOW] and self._discharge < inputs[regs.PUMP_IMPLIED] + t.TO_MOVE_WATER
         return 0 if lifting else regs.ADVICE_REASON_NO_FLOW
 
     def _direction(self, needed: int) -> int:
         """On target is from 1 % under to 2.5 % over, and then stays so for 1.5 % further.
 
-        A weak stream is the worse error, and most nozzles pass a little more than their rating.
+        A weak stream is the worse error. The percentages are of the loss that grows with flow.
         """
-        automatic = self._inputs[regs.FLOW_SHARE] != UNAVAILABLE  # whose flow moves twice as far
-        percent = max(needed // 100 >> automatic, _LEAST_BAND)
-        error = self._discharge - needed
+        inputs, check = self._inputs, self._check
+        estimate = check.estimate
+        percent = max((needed - estimate.holding) // 100, t.LEAST_BAND >> (estimate.holding > 0))
         extra = 0
-        if self._inputs[ADVICE] == ADVICE_ON_TARGET:
-            extra = percent + (percent >> 1) + (self._check.noise >> 3)
-        # The flow may contradict the pressure. Until the loss is known, it has the last word.
-        flow, flow_needed = self._inputs[FLOW], self._inputs[regs.FLOW_NEEDED]
-        leeway = flow_needed >> 4 if self._check.known or self._check.gated else 0
-        slowing = self._check.charging.surely  # the rotor, from the faster flow of empty hose
-        if not (leeway or slowing) and abs(flow - flow_needed) <= flow_needed >> 5:
-            return ADVICE_ON_TARGET
-        near = flow > flow_needed - (flow_needed >> 2)
+        if inputs[ADVICE] == ADVICE_ON_TARGET:
+            extra = percent + (percent >> 1) + (estimate.noise >> 3)
+        error = self._discharge - needed
+        # The flow may contradict the pressure, unless the meter has been given up for the chart.
+        surplus = 0 if estimate.by_chart else inputs[FLOW] - inputs[FLOW_NEEDED]
+        band = part(inputs[FLOW_NEEDED], t.FLOW_BAND)
+        learnt = estimate.spread < t.LEARNT
+        leeway = band >> 1 if learnt or self._gates.guessed else 0
         if error < -percent - extra:
             # Near its rating, a closing nozzle is overpressed before the flow stops fitting.
-            # A spike can look like either doubt, so neither ends ON TARGET.
-            doubt = not extra and (self._check.collapsed or (near and self._check.recent.closing))
-            return ADVICE_RAISE if flow < flow_needed + leeway and not doubt else ADVICE_NONE
-        if error > 2 * percent + (percent >> 1) + extra:
-            return ADVICE_LOWER if flow > flow_needed - leeway else ADVICE_NONE
-        # An automatic nozzle holds its pressure as its bail closes, so only the flow tells.
-        return ADVICE_NONE if automatic and not near else ADVICE_ON_TARGET
+            closing = check.reading.closing and surplus > -4 * band and not extra
+            doubt = closing or (check.collapsed and not extra)  # a spike can look like either
+            return ADVICE_RAISE if surplus <= leeway and not doubt else ADVICE_NONE
+        if error > 2 * percent + (percent >> 1) + extra and not self._gates.at_idle:
+            return ADVICE_LOWER if surplus >= -leeway else ADVICE_NONE
+        band += inputs[FLOW] * inputs[regs.FLOW_SCATTER] // 1000 if extra else 0
+        steady = extra or check.reading.steady
+        return ADVICE_ON_TARGET if steady and abs(surplus) <= band else ADVICE_NONE
+
+    def _against(self, advice: int) -> int:
+        """Why this advice could do harm, or 0."""
+        inputs, gates = self._inputs, self._gates
+        if gates.starved:
+            return ADVICE_REASON_GATE
+        if advice == ADVICE_RAISE:
+            return self._against_raising()
+        if inputs[EXPLANATION] == regs.EXPLANATION_FILLING and self._check.phases.unsure():
+            return regs.ADVICE_REASON_CHARGING
+        if advice == ADVICE_LOWER:
+            return 0
+        if gates.flooded:
+            return ADVICE_REASON_GATE if gates.flooded & gates.at_pump else regs.ADVICE_REASON_WYE
+        over = advice and inputs[regs.ALARMS] & regs.ALARM_OVER_PRESSURE
+        return regs.ADVICE_REASON_PRESSURE_LIMIT if over else 0
 
     def _against_raising(self) -> int:
-        """Why more throttle could do harm, or 0."""
         inputs, settings = self._inputs, self._settings
         alarms, margin = inputs[regs.ALARMS], inputs[regs.SUCTION_MARGIN]
         hydrant = inputs[regs.SUPPLY] == regs.SUPPLY_HYDRANT
         if inputs[regs.SUCTION] == UNAVAILABLE or (margin == UNAVAILABLE and not hydrant):
             return regs.ADVICE_REASON_INLET_SENSOR
         if (
-            alarms & _SUPPLY_ALARMS
-            or UNAVAILABLE < margin < settings[regs.MIN_MARGIN] + _MARGIN_ROOM_CM
+            alarms & (regs.ALARM_LOW_SUCTION_MARGIN | regs.ALARM_LOW_RESIDUAL)
+            or UNAVAILABLE < margin < settings[regs.MIN_MARGIN] + t.MARGIN_ROOM_CM
         ):
             return regs.ADVICE_REASON_SUPPLY
         if inputs[regs.CHANGEOVER]:
             return regs.ADVICE_REASON_CONFIRM_SOURCE
-        if hydrant and inputs[regs.SUCTION] < 10 * settings[regs.MIN_RESIDUAL] + _RESIDUAL_ROOM:
+        if hydrant and inputs[regs.SUCTION] < 10 * settings[regs.MIN_RESIDUAL] + t.RESIDUAL_ROOM:
             return regs.ADVICE_REASON_SUPPLY
         if (
             alarms & regs.ALARM_OVER_PRESSURE
-            or self._discharge > 10 * settings[regs.MAX_PRESSURE] - _PRESSURE_ROOM
+            or self._discharge > 10 * settings[regs.MAX_PRESSURE] - t.PRESSURE_ROOM
         ):
             return regs.ADVICE_REASON_PRESSURE_LIMIT
-        return regs.ADVICE_REASON_TOO_LITTLE_FLOW if self._check.strained else 0
+        if self._discharge > self._gates.ceiling:
+            return ADVICE_REASON_GATE
+        return regs.ADVICE_REASON_CONFIRM_HOSE if self._safe_rise() < t.LEAST_CHANGE else 0
+
+    def _safe_rise(self) -> int:
+        """If the loss is a bail's doing, all but the friction of the smoothest hose is at it."""
+        estimate = self._check.estimate
+        if not (self._inputs[FLOW] and estimate.doubtful()):
+            return self._discharge + self._inputs[PUMP_NEEDED]
+        at_bail = self._discharge - estimate.level - estimate.valves
+        at_bail -= part(estimate.friction, t.SMOOTHEST_HOSE)
+        return part(self._gates.rating, t.SAFE_NOZZLE) - at_bail
+
+    def _change(self, advice: int) -> int:
+        """From where the pressure is heading, since the display lags the last move."""
+        needed, reading = self._inputs[PUMP_NEEDED], self._check.reading
+        limit, gates = 10 * self._settings[regs.MAX_PRESSURE], self._gates
+        if advice == ADVICE_LOWER:
+            change = min(self._discharge, reading.heading) - needed
+        elif needed > limit - t.PRESSURE_ROOM:
+            change = (limit - reading.highest) // 3
+        else:
+            needed = min(needed, gates.ceiling + (gates.ceiling >> 4))
+            change = min(needed - max(self._discharge, reading.heading), self._safe_rise())
+        if gates.told:  # such a line moves with the pump until it is gated again
+            change = min(change, self._discharge >> (3 if advice == ADVICE_LOWER else 2))
+        if reading.moving:  # this figure may still be on the glass when the next move is made
+            change >>= 1
+        return signed(max(change, t.LEAST_CHANGE))

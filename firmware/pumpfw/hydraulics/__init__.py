@@ -4,9 +4,7 @@ The slices go round: the lines, water, the present flow (an iteration a tick), i
 pressure needed (likewise), what the flow teaches, the supply, and a tick left to the advice.
 """
 
-from micropython import const
-
-from pumpfw.advice.lay_check import LayCheck
+from pumpfw.advice import thresholds as t
 from pumpfw.hydraulics.credit import Credit
 from pumpfw.hydraulics.lay import Lay
 from pumpfw.hydraulics.lay_loader import Loader
@@ -38,9 +36,6 @@ if TYPE_CHECKING:
 
     from pumpfw.registers import Registers
 
-# Hose that has stood this long with neither flow nor pressure may have been drained.
-_DRAINED_TICKS = const(1500)
-_CHARGED = const(500)  # 0.1 kPa
 _WIDENED = (FLOW, SUCTION, DISCHARGE, PUMP_NEEDED, regs.NOZZLE_PRESSURE)
 
 
@@ -53,9 +48,9 @@ class Hydraulics:
         terms = new_table(TERMS)
         self._loader = Loader(lay, terms)
         self.credit = Credit(registers, lay)
-        self.check = LayCheck(registers)
-        self.solver = Solver(registers, lay, terms, water, self.credit, self.check)
-        self.lines = Lines(registers, lay, self.solver, self.check)
+        self.solver = Solver(registers, lay, terms, water, self.credit)
+        self.check = self.solver.check
+        self.lines = Lines(registers, lay, self.solver)
         self._supply = Supply(registers, water, bypass_edges)
         # What was last followed.
         self._revision = self._additive_revision = self._service = -1
@@ -65,7 +60,7 @@ class Hydraulics:
         water.set_temperature(self._temperature)
         self._source = 0  # the service mode that makes the readings up, if one does
         self._ticks = self._round_ticks = 0
-        self._slack_ticks = _DRAINED_TICKS  # the time before the start counts as slack
+        self._slack_ticks = t.DRAINED_TICKS  # the time before the start counts as slack
         self._reviewed = False
         self._restart()
 
@@ -137,6 +132,7 @@ class Hydraulics:
             found |= regs.ALARM_TOO_LITTLE_FLOW
         if self.lines.outlets.failed.active:
             found |= regs.ALARM_LINE_SENSOR_FAULT
+        self._registers.report(regs.ALARM_NUMBER_CHECK_METER, check.proof.blames_meter())
         if credit.no_gain.active:
             found |= regs.ALARM_NO_GAIN
         return found | regs.ALARM_NO_EFFECT if credit.no_effect.active else found
@@ -152,6 +148,7 @@ class Hydraulics:
         changed = self.lay.adopt(settings) | self.lay.adopt_changes(settings) | self._new_lay
         self._new_lay = False
         self.lines.outlets.configure()
+        changed |= self.check.proof.changed()
         if source != self._source:  # nothing learnt from made-up readings holds for real water
             self._source = source
             self._supply.forget()
@@ -225,9 +222,9 @@ class Hydraulics:
         self._stage = Hydraulics._follow_lines
 
     def _follow_lines(self) -> None:
-        if not self.lines.due():
+        if not self.lines.due(self._round_ticks):
             self._follow_water()
-        elif self.lines.step(self._round_ticks, self._source):
+        elif self.lines.step(self._source):
             self._stage = Hydraulics._follow_water
 
     def _follow_water(self) -> None:
@@ -236,46 +233,46 @@ class Hydraulics:
         if self._source == SERVICE_STATE_CALCULATE:
             self.credit.assume_full()
         else:
-            water_ml = self.credit.advance(self.solver.live.log_flows, not check.throttled())
-            if water_ml < 0:
-                check.relearn()
-            elif water_ml:
-                flow, scatter = self._inputs[FLOW], self._inputs[regs.FLOW_SCATTER]
-                check.charging.count(
-                    water_ml, flow, check.recent.steady, self._round_ticks, scatter
-                )
-        check.recent.follow(self._round_ticks)
+            water_ml = self.credit.advance(self.solver.live.log_flows, check.way <= 0)
+            if water_ml < 0 and self.credit.polymer():  # which the solver no longer knows of
+                check.estimate.reopen()
+            check.phases.count(max(water_ml, 0), check.way >= 0)
+        check.reading.follow(self._round_ticks, self.lines.gates.guessed != 0)
         self.solver.take_flow()
         self._stage = Hydraulics._solve_flow
 
     def _solve_flow(self) -> None:
         if self.solver.solve_flow():
-            self._stage = Hydraulics._publish_flow
+            self._stage = Hydraulics._compare
+
+    def _compare(self) -> None:
+        self.solver.compare()
+        self._stage = Hydraulics._judge
+
+    def _judge(self) -> None:
+        self.solver.judge(self._source != SERVICE_STATE_CALCULATE, self._round_ticks)
+        self._stage = Hydraulics._publish_flow
 
     def _publish_flow(self) -> None:
         self.solver.publish_flow(self._source != SERVICE_STATE_CALCULATE)
+        self._stage = Hydraulics._learn
+
+    def _learn(self) -> None:
+        self.solver.learn(self._round_ticks)
         self._stage = Hydraulics._solve_needed
 
     def _solve_needed(self) -> None:
         if self.solver.solve_needed():
-            self._stage = Hydraulics._learn
-
-    def _learn(self) -> None:
-        self.solver.learn(self._round_ticks)
-        self._stage = Hydraulics._publish_needed
-
-    def _publish_needed(self) -> None:
-        self.solver.publish_needed()
-        self.solver.weigh_credit(self._round_ticks)
-        self._stage = Hydraulics._follow_supply
-        if self.lay.adopt_changes(self._registers.settings):
-            self._restart()
+            self.solver.publish_needed()
+            self._stage = Hydraulics._follow_supply
+            if self.lay.adopt_changes(self._registers.settings):
+                self._restart()
 
     def _follow_supply(self) -> None:
         inputs = self._inputs
-        if inputs[FLOW] or inputs[DISCHARGE] >= _CHARGED:
+        if inputs[FLOW] or inputs[DISCHARGE] >= t.PRIMED:
             self._slack_ticks = 0
-        elif self._slack_ticks < _DRAINED_TICKS:
+        elif self._slack_ticks < t.DRAINED_TICKS:
             self._slack_ticks += self._round_ticks
         else:
             self._slack_ticks = 0

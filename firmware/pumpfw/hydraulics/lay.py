@@ -43,6 +43,7 @@ BEHIND = const(10 * NODES)  # the link's own loss behind such a valve, as last s
 SHAPE = const(11 * NODES)
 _SHUT_LEVEL = const(8 << 26)  # no water climbs this
 
+_ENDS = const(4)  # after the four lines, the open ends
 _SECTION_WORDS = const(13)
 _NOZZLE_WORDS = const(6)
 PRESET_WORDS = const(136)
@@ -95,8 +96,9 @@ class Lay:
         self.words = new_table(_WORDS)
         self.logs = new_table(_WORDS)
         self.table = new_table(VALVE + NODES)
-        self.sections = self.lines = self.links = self.volume_l = 0
-        self.branched = self.adjusted = False
+        self._paths = new_table(_ENDS + 1)
+        self.sections = self.lines = self.links = self.volume_l = self.seal = 0
+        self.branched = self.adjusted = self.automatic = False
 
     def adopt(self, settings: "array[int]") -> bool:
         """Copy the chosen preset. Says whether it differs from the last copy."""
@@ -121,6 +123,7 @@ class Lay:
         """Find the tree. Says whether it is one; an empty preset is, with no links."""
         words, table = self.words, self.table
         _refresh(words, 0, _WORDS, self._stored, 0)
+        self.seal = _checksum(words)
         fill(table, 0, len(table), 0)
         self.sections = self.lines = self.links = 0
         link = at = 0
@@ -202,6 +205,14 @@ class Lay:
         exp2_column(table, NOMINAL, NOMINAL, 4 * NODES)
         self.branched = _add_up(table, self.links) != 0
         self.volume_l = table[_VOLUME_L]
+        fill(self._paths, 0, _ENDS + 1, 0)
+        self.automatic = False
+        for end in range(1, self.links + 1):
+            line, link = end - self.sections - 1, 0 if table[CHILDREN + end] else end
+            self.automatic |= line >= 0 and self.holds(line)
+            while link:
+                self._paths[line if line >= 0 else _ENDS] |= 1 << link
+                link = table[PARENT + link]
 
     def weigh(self, log_density: int) -> None:
         """Work out the levels for water of this density. They span under 2**29."""
@@ -222,11 +233,22 @@ class Lay:
             for node in range(LEVEL, LEVEL + self.links + 1):
                 table[node] -= lowest
 
-    def volume_of(self, shape: "array[int]") -> int:
-        """Litres in the sections that feed an open outlet."""
-        volume_l = 0
+    def holds(self, line: int) -> bool:
+        """Whether its nozzle is an automatic."""
+        return self.table[RATED + self.sections + 1 + line] & AUTOMATIC != 0
+
+    def paths(self, lines: int) -> int:
+        """A bit for each link that feeds one of these lines, or an open end."""
+        links = self._paths[_ENDS] if lines else 0
+        for line in range(self.lines):
+            links |= self._paths[line] * (lines >> line & 1)
+        return links
+
+    def litres(self, lines: int, full: int) -> int:
+        """That these lines hold, beyond the hose of those that are `full`."""
+        links, volume_l = self.paths(lines) & ~self.paths(full), 0
         for link in range(1, self.sections + 1):
-            volume_l += self.table[_VOLUME_L + link] if shape[NOMINAL + link] else 0
+            volume_l += self.table[_VOLUME_L + link] * (links >> link & 1)
         return volume_l
 
     @micropython.viper
@@ -267,6 +289,15 @@ def _add_up(table: "array[int]", links: int) -> int:
         divides = table[CHILDREN + node] > 1 and table[CHILDREN] == 1
         table[VALVE + link] = link if divides or not node else table[VALVE + node]
     return branches
+
+
+@micropython.viper
+def _checksum(words: ptr32) -> int:
+    """From 1 to 65,521. `pumppanel.client.presets.seal` gives the same."""
+    total = 0
+    for index in range(_WORDS):
+        total = (31 * total + (words[index] & 0xFFFF) + (words[index] >> 16 & 0x3FFF)) % 65_521
+    return total + 1
 
 
 @micropython.viper

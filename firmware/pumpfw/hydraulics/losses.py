@@ -55,13 +55,17 @@ LOSS = const(3 * _NODES)  # all of the link's
 STIFFNESS = const(4 * _NODES)  # flow × d(loss)/d(flow)/2, which for a square law is the loss
 WALL = const(5 * _NODES)  # wall friction after drag reduction
 REDUCTION = const(6 * _NODES)
-_HOLDING = const(REDUCTION)  # of a nozzle: it is an automatic within its range
+HOLDING = const(REDUCTION)  # of a nozzle: it is an automatic within its range
 POSSIBLE = const(7 * _NODES)  # the reduction when full at the set point
 _LOG_DARCY = const(8 * _NODES)
 _EXPONENT = const(9 * _NODES)  # of the wall friction against flow, × 64
 _LAST_FLOW = const(10 * _NODES)  # these three are from the iteration before
 _LAST_PLAIN = const(11 * _NODES)
 _LAST_REDUCTION = const(12 * _NODES)
+PRESET_LOSS = const(13 * _NODES)  # a section's LOSS without its factor
+# What the estimate has learnt, or 0. It is a ratio that scales a section's loss. A nozzle's scales
+# its flow, so that an automatic holds the same pressure, and is half the log of a ratio.
+FACTOR = const(14 * _NODES)
 
 # firmware/tests/test_constants.py works each of these out again.
 _LOG_2000 = const(718_654)  # the Reynolds number at which laminar flow ends
@@ -123,7 +127,7 @@ class Losses:
         self._water = water
         self._profile = drag.profile
         self._hose = hose.table
-        self.table = new_table(_LAST_REDUCTION + _NODES)
+        self.table = new_table(FACTOR + _NODES)
 
     @micropython.viper
     def evaluate(self, log_flows: object, first: bool) -> int:
@@ -149,6 +153,8 @@ def _plain(
     curves = ptr32(_CURVES)
     for link in range(1, links + 1):
         log_flow = log_flows[link]
+        if log_flow and link > sections and table[FACTOR + link]:
+            log_flow += table[FACTOR + link] - 7 * _ONE
         log_square = 2 * log_flow - BIAS
         log_wall = table[REDUCTION + link] = table[POSSIBLE + link] = 0
         if log_flow and link <= sections:
@@ -193,7 +199,7 @@ def _plain(
             held = terms[LEAST + link] if log_flow < terms[LEAST + link] else log_flow
             if held > terms[MOST + link]:
                 held = terms[MOST + link]
-            table[_HOLDING + link] = 1 if held == log_flow else 0
+            table[HOLDING + link] = 1 if held == log_flow else 0
             log_square -= 2 * (held - terms[WANTED + link])
         log_square += terms[SQUARE + link]
         table[_LOG_PLAIN + link] = log_wall if log_wall > 0 else 0
@@ -292,15 +298,23 @@ def _total(
             stiffness = (loss >> 1) + (wall >> 8) * exponent + ((wall & 255) * exponent >> 8)
             stiffness = stiffness << 1 if stiffness < _CEILING // 2 else _CEILING
             loss += wall
+        table[PRESET_LOSS + link] = loss
+        factor = table[FACTOR + link]
+        if factor and link <= sections and loss < _CEILING:
+            loss = (loss >> 14) * factor + ((loss & 16383) * factor >> 14)
+            stiffness = (stiffness >> 14) * factor + ((stiffness & 16383) * factor >> 14)
+            stiffness = stiffness if stiffness < _CEILING else _CEILING
         if link > sections:
-            if table[_HOLDING + link]:
+            if table[HOLDING + link]:
                 stiffness >>= 8  # it has none, but the solver divides by it
         elif terms[ALLOWANCE + link]:
             # It comes in over 2.2 % of the flow. Near there it is as stiff as on that ramp, so
             # that no step of the solver leaps it.
             moved = (log_flows[link] - terms[ABOVE + link]) >> 1
             if moved > 0:
-                loss += terms[ALLOWANCE + link] * (moved if moved < 1024 else 1024)
+                allowance = terms[ALLOWANCE + link] * (moved if moved < 1024 else 1024)
+                loss += allowance
+                table[PRESET_LOSS + link] += allowance
             if -3072 < moved < 4096:
                 stiffness += terms[ALLOWANCE + link] * 24_576
                 stiffness = stiffness if stiffness < _CEILING else _CEILING

@@ -48,7 +48,10 @@ _JET = const(14_160)  # Freeman's 0.85 × 2.3 ft/psi, in cm/0.1 kPa × 16,384
 
 
 class Report:
-    """`plain` is the hose friction on the mean litre's path and `saved` its credit, in 0.1 kPa."""
+    """`plain` is the preset's friction on the mean litre's path, in 0.1 kPa.
+
+    Of that, polymer is credited with having `saved` some, and would save `possible` in full hose.
+    """
 
     def __init__(
         self, registers: "Registers", lay: "Lay", network: "Network", losses: "Losses", hose: "Hose"
@@ -59,7 +62,7 @@ class Report:
         self._shape = network.shape
         self._losses = losses.table
         self._hose = hose.table
-        self.plain = self.saved = self._possible = 0
+        self.plain = self.saved = self.possible = 0
 
     def blank(self) -> None:
         """Nothing is known of the water in the lay."""
@@ -89,10 +92,11 @@ class Report:
         inputs[regs.DRAG_REDUCTION] = (
             (ratio(self.saved, plain) * 1000 + 8192) >> 14 if working else 0
         )
-        possible = (ratio(self._possible, plain) * 1000 + 8192) >> 14
+        possible = (ratio(self.possible, plain) * 1000 + 8192) >> 14
         inputs[regs.DRAG_POSSIBLE] = possible if network[FLOW] else UNAVAILABLE
         self.plain >>= 6
         self.saved >>= 6
+        self.possible >>= 6
         saturated = _sections(
             inputs, network, self._shape, self._losses, self._hose, lay.sections, shortfall
         )
@@ -126,7 +130,7 @@ class Report:
                 possible += high * weight + (part * weight >> 14)
         self.plain = plain
         self.saved = saved
-        self._possible = possible
+        self.possible = possible
         return treated
 
 

@@ -2,12 +2,14 @@
 
 from micropython import const
 
+from pumpfw.advice import thresholds as t
+from pumpfw.advice.lay_check import LayCheck
 from pumpfw.hydraulics import flow_split
 from pumpfw.hydraulics.flow_split import HEAD, Network
 from pumpfw.hydraulics.lay import LEVEL
 from pumpfw.hydraulics.losses import Losses
 from pumpfw.hydraulics.report import Report
-from pumpfw.integers import MOST_FLOW, MOST_PRESSURE, signed
+from pumpfw.integers import MOST_FLOW, MOST_PRESSURE, part, signed
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     DISCHARGE,
@@ -25,7 +27,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
-    from pumpfw.advice.lay_check import LayCheck
     from pumpfw.hydraulics.credit import Credit
     from pumpfw.hydraulics.lay import Lay
     from pumpfw.hydraulics.water import Water
@@ -46,25 +47,27 @@ class Solver:
         terms: "array[int]",
         water: "Water",
         credit: "Credit",
-        check: "LayCheck",
     ) -> None:
         self._inputs = registers.inputs
         self._lay = lay
         self._credit = credit
-        self._check = check
         losses = self.losses = Losses(lay, terms, water, credit.drag, credit.hose)
+        self.check = LayCheck(registers, lay, losses)
         self.live = Network(lay, losses, False)
         self.needed = Network(lay, losses, True)
         self.report = Report(registers, lay, self.live, losses, credit.hose)
         self._iterations = 0
-        self._settled = self._flow_known = self._fits = False
-        self._loss = 0  # the part of `pump_implied` that grows with flow
+        self._settled = self._flow_known = False
+        self._implied = 0  # the pump pressure that the present flow needs, by the estimate
+        self.credited = True  # the polymer is not in doubt
+        self._risen = 0  # since the round before
 
     def blank(self) -> None:
         """The lay has changed."""
         inputs = self._inputs
         self.report.blank()
-        inputs[PUMP_NEEDED] = inputs[regs.FLOW_NEEDED] = inputs[regs.LOSS_SEEN] = UNAVAILABLE
+        inputs[PUMP_NEEDED] = inputs[regs.FLOW_NEEDED] = UNAVAILABLE
+        inputs[regs.LOSS_SEEN] = inputs[regs.LOSS_SPREAD] = UNAVAILABLE
         inputs[SATURATED] &= regs.SATURATED_SUPPLY
 
     def take_flow(self) -> None:
@@ -79,30 +82,40 @@ class Solver:
         self._iterations += 1
         return self._settled or self._iterations == _LIVE_ITERATIONS
 
-    def publish_flow(self, real: bool) -> None:
+    def compare(self) -> None:
+        """While the losses are still those of the present flow."""
+        head = self.live.table[HEAD] - self._lay.table[LEVEL]
+        before, self._implied = self._implied, head + 512 >> 10
+        self._risen = self._implied - before
+        self.check.estimate.compare(self.live, self._implied)
+
+    def judge(self, real: bool, ticks: int) -> None:
         """Unless the readings are `real`, they are a question, and the answer is the preset's."""
-        inputs, lay = self._inputs, self._lay
-        report, check = self.report, self._check
-        head, discharge = self.live.table[HEAD], inputs[DISCHARGE]
-        implied = (head - lay.table[LEVEL] + 512) >> 10
-        before, inputs[PUMP_IMPLIED] = inputs[PUMP_IMPLIED], signed(implied)
-        loss = self._loss = (head - self.live.opening) >> 10
-        shortfall = 0
-        if real and discharge != UNAVAILABLE:
-            excess, share = check.excess(loss), inputs[regs.FLOW_SHARE]
-            if excess < 0 <= share < 1000:  # smooth hose saves less as an automatic closes
-                excess = excess * share // 1000
-            shortfall = max(implied + excess - discharge, 0)
+        report = self.report
+        if real and self._inputs[DISCHARGE] != UNAVAILABLE and self.live.log_flows[0]:
+            error = part(report.plain, t.POLYMER_ERROR)
+            more = (max(report.possible - report.saved, 0) + error) * self._credit.polymer()
+            self.check.estimate.allow_polymer(more, report.saved)
+            self.check.judge(ticks)
+        else:
+            self.check.unchecked()
+
+    def publish_flow(self, real: bool) -> None:
+        inputs, check, report = self._inputs, self.check, self.report
+        estimate, implied, discharge = check.estimate, self._implied, inputs[DISCHARGE]
+        inputs[PUMP_IMPLIED] = signed(implied - estimate.loss + estimate.preset)
+        shortfall = max(implied - discharge, 0) if real and discharge != UNAVAILABLE else 0
         # One period's jitter can pass for a step. Where no gauge bounds it, a rise waits a round.
-        if real and before != UNAVAILABLE and (discharge == UNAVAILABLE or check.throttled()):
-            shortfall = max(inputs[PUMP_IMPLIED] - before, shortfall)
+        if real and (discharge == UNAVAILABLE or check.way > 0):
+            shortfall = max(self._risen, shortfall)
         scale = 1024
-        if check.gated:  # a gated line feels only its share of a change at the pump
-            scale, shortfall = 1024 - (min(shortfall, max(loss, 0)) << 10) // (max(loss, 0) + 1), 0
+        if self.live.valves:  # a gated line feels only its share of a change at the pump
+            loss = max(implied - estimate.level, 0)
+            scale, shortfall = 1024 - (min(shortfall, loss) << 10) // (loss + 1), 0
         flags = 0 if self._settled else SATURATED_UNSETTLED
-        shown = not self._credit.no_effect.active
+        self.credited = not (self._credit.no_effect.active or (real and estimate.doubtful()))
         if (
-            report.publish(shortfall, scale, shown)
+            report.publish(shortfall, part(scale, estimate.modesty()), self.credited)
             or self.live.saturated
             or abs(implied) > MOST_PRESSURE
         ):
@@ -112,38 +125,25 @@ class Solver:
         elif flags == SATURATED_UNSETTLED:
             report.blank_branches()
         inputs[SATURATED] = inputs[SATURATED] & ~(SATURATED_LAY | SATURATED_UNSETTLED) | flags
-        judged = real and discharge != UNAVAILABLE and self.live.log_flows[0]
-        if judged:
-            check.judge(implied - loss, loss, report.plain, report.saved, self._credit.polymer())
-        else:
-            check.unchecked()
         # One meter cannot say where the water's front is, nor which branch is throttled.
-        if check.front_unknown():
+        if real and inputs[FLOW] and check.phases.unsure():
             inputs[regs.DRAG_REDUCTION] = inputs[regs.DRAG_POSSIBLE] = UNAVAILABLE
             report.blank_branches()
-        elif lay.branched and (check.throttled() or (self.live.valves and check.leaking())):
+        elif self._lay.branched and (check.way > 0 or (self.live.valves and check.way)):
             report.blank_branches()
-        inputs[regs.LAY_STATE] = check.verdict()
+        inputs[regs.LAY_STATE] = check.state()
         self._iterations = 0
 
     def learn(self, ticks: int) -> None:
-        """Weigh the last verdict, `ticks` after the one before."""
-        check, credit = self._check, self._credit
-        check.account(credit.accounted())
-        self._fits = check.weigh(ticks)
-        if self._fits:
-            half = 2 * self._inputs[FLOW] >= self._inputs[regs.FLOW_NEEDED]
-            check.learn(ticks, half, credit.polymer())
-        self._inputs[regs.LOSS_SEEN] = (check.seen * 1000 + 8192) >> 14
-
-    def weigh_credit(self, ticks: int) -> None:
-        """Whether the additive gives what it is credited with, by the loss that has been learnt."""
-        check, credit, report = self._check, self._credit, self.report
+        """From the last comparison, `ticks` after the one before."""
+        credit, estimate, saved = self._credit, self.check.estimate, self.report.saved
+        learnt = self.check.learn(ticks)
         credit.weigh_gain(ticks)
-        # A gate that is being moved, or is only guessed, would pass for polymer that fails.
-        if self._fits and not (check.blind or self._inputs[regs.GATE_LINE]):
-            excess = check.excess(self._loss) >> check.gated
-            credit.weigh_effect(excess, report.plain, report.saved, check.noise, ticks)
+        if learnt:
+            missing = part(estimate.friction, estimate.polymer - t.WHOLE)
+            credit.weigh_effect(
+                missing > max(saved >> 1, part(estimate.loss, t.LEAST_MISSING)), ticks
+            )
 
     def solve_needed(self) -> bool:
         """One iteration, if the lay has a nozzle. Says whether it was the round's last."""
@@ -158,9 +158,7 @@ class Solver:
         if not (self._iterations and (self._settled or needed.tries == flow_split.PATIENCE)):
             return
         head = needed.table[HEAD]
-        pressure = ((head - lay.table[LEVEL] + 512) >> 10) + self._check.excess(
-            (head - needed.opening) >> 10
-        )
+        pressure = (head - lay.table[LEVEL] + 512) >> 10
         flow = (needed.table[flow_split.FLOW] + 512) >> 10
         flags = 0 if self._settled else SATURATED_UNSETTLED
         if needed.saturated or flow > MOST_FLOW or abs(pressure) > MOST_PRESSURE:

@@ -15,8 +15,6 @@ from pumpfw.integers import fill, new_table, ratio
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     DISCHARGE,
-    LAY_STATE_TOO_LITTLE_FLOW,
-    LAY_STATE_TOO_MUCH_FLOW,
     LINE_PRESSURE,
     LINE_VALVE,
     LINE_VALVE_SHUT,
@@ -126,8 +124,7 @@ class Outlets:
     def judge(self, ticks: int) -> None:
         """Follow each line's valve, and name the line that a misfit comes from."""
         inputs, check, table = self._inputs, self._check, self._table
-        state, alarmed = check.state, check.too_much.active or check.too_little.active
-        way = (state == LAY_STATE_TOO_MUCH_FLOW) - (state == LAY_STATE_TOO_LITTLE_FLOW)
+        way, alarmed = -check.way, check.too_much.active or check.too_little.active
         if way != self._way and not alarmed:
             self._way, self._most, self._naming_ticks = way, _LEAST_CHANGE, _NAMING_TICKS
             inputs[SUSPECT_LINE] = 0

@@ -1,16 +1,17 @@
 """Which lines, shut, gated or opened, would explain a flow that does not fit the lay.
 
-One explanation is solved in each round, and the best of them all is proposed. It is adopted unasked
-only where the transducers agree, because a kink or a burst can give the same readings.
+The best is put to the operator, because a kink or a burst can give the same readings. It is adopted
+unasked only where transducers agree, or where it is the gating that the panel has asked for.
+Flows are in 0.1 L/min, and pressures in 0.1 kPa.
 """
 
-from micropython import const
-
-from pumpfw.hydraulics.flow_split import FLOW, HEAD, Network
-from pumpfw.hydraulics.lay import CHILDREN, GATING, LEVEL, NOMINAL, VALVE
-from pumpfw.hydraulics.logarithms import log2
-from pumpfw.integers import ratio
-from pumpfw.lines.gates import can_spare, guess_gating
+from pumpfw.advice import thresholds as t
+from pumpfw.advice.thresholds import WHOLE
+from pumpfw.hydraulics.flow_split import HEAD
+from pumpfw.hydraulics.lay import LEVEL, NOMINAL, PARENT, RATED, VALVE
+from pumpfw.hydraulics.logarithms import exp2, log2
+from pumpfw.integers import muldiv, new_table, part, ratio
+from pumpfw.lines.gates import AT_START
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     LINE_VALVE,
@@ -24,163 +25,181 @@ from pumpfw.registers.generated.regs import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from pumpfw.advice.lay_check import LayCheck
     from pumpfw.hydraulics.lay import Lay
     from pumpfw.hydraulics.solver import Solver
+    from pumpfw.lines.gates import Gates
     from pumpfw.lines.outlets import Outlets
     from pumpfw.registers import Registers
 
-_ITERATIONS = const(4)
-_READ_TICKS = const(70)  # ACK is held for a second, and the display lags
-_TURN_TICKS = const(300)
-# Errors of the loss, in 1/16,384.
-_LIKELY = const(3600)
-_LEAK = const(1200)  # under the trial's: more flows than it allows, as through a kink
-_PER_LINE = const(400)  # so that the simpler of two explanations wins
-_NO_FIT = const(1 << 16)
+
+def _scaled(flow: int, pressure: int, at: int) -> int:
+    """The flow at a `pressure` of what passes `flow` `at` another, by the square law."""
+    return exp2(log2(flow) + (log2(pressure) - log2(at) >> 1)) if pressure > 0 else 0
 
 
 class Proposal:
-    """Writes `proposal` and `proposed_lines`.
-
-    A trial is a new state times 16, plus a bit for each line that takes it. `searching` is the
-    `lay_state` that is being explained, or 0.
-    """
+    """Writes `proposal` and `proposed_lines`. Sets have a bit for each line."""
 
     def __init__(
         self,
         registers: "Registers",
         lay: "Lay",
         solver: "Solver",
-        check: "LayCheck",
+        gates: "Gates",
         outlets: "Outlets",
     ) -> None:
         self._inputs = registers.inputs
         self._settings = registers.settings
         self._lay = lay
-        self._live = solver.live
-        self._check = check
+        self._solver = solver
+        self._check = solver.check
+        self._gates = gates
         self._outlets = outlets
-        self._network = Network(lay, solver.losses, False)
-        self._pressure = self._iterations = 0
-        self._leaks = False
+        self._flows = new_table(4)
+        self._refused = new_table(3)  # for each state of a valve, a bit for each set of lines
+        self._best = self._lines = self._score = self._told = self._gated = self._way = 0
+        self._asked_ticks = 0
         self.forget()
 
     def forget(self) -> None:
-        self._inputs[PROPOSAL] = PROPOSAL_NONE
-        self.searching = self._trial = self._best = self._ticks = self._inputs[PROPOSED_LINES] = 0
-        self._error = 2 * _NO_FIT
+        self._refused[LINE_VALVE_SHUT] = self._not_shut = 0
+        self.withdraw()
 
-    def confirm(self) -> None:
-        """The operator's word, which counts only for a question that has stood long enough."""
-        if self._ticks >= _READ_TICKS:
-            self._adopt(self._inputs[PROPOSAL], self._inputs[PROPOSED_LINES])
+    def withdraw(self) -> None:
+        """The lines have changed, or the readings. What is known to be open still is."""
+        self._refused[LINE_VALVE_OPEN] = self._refused[LINE_VALVE_GATED] = self._gated_ticks = 0
+        self._ask(PROPOSAL_NONE, 0)
 
-    def step(self, ticks: int, shut: int, first: bool) -> bool:
-        """One tick's work, the `first` of a round or not. Says whether it was the round's last."""
-        check, network = self._check, self._network
-        if first:
-            check.may_open = shut != 0 and not self._inputs[regs.SUSPECT_LINE]
-            way = check.state if check.state > regs.LAY_STATE_FITS else 0
-            if way != self.searching:
-                self.forget()
-                self.searching = way
-            self._ticks = (
-                min(self._ticks + ticks, _TURN_TICKS) if self._inputs[PROPOSED_LINES] else 0
-            )
-            self._iterations = 0
-            return not way or self._lay.lines < 2
-        self._iterations += 1
-        if self._iterations == 1:
-            return not self._choose(shut)
-        if self._iterations == 2:
-            self._set_up(shut)
-        elif self._iterations <= 2 + _ITERATIONS:
-            if network.iterate(self._iterations == 3):
-                self._iterations = 2 + _ITERATIONS
-        else:
-            self._score()
-            return True
-        return False
+    def _ask(self, state: int, lines: int) -> None:
+        self._inputs[PROPOSAL], self._inputs[PROPOSED_LINES], self._ticks = state, lines, 0
 
-    def _choose(self, shut: int) -> bool:
-        """Find the next trial. If there is none, conclude and say so."""
-        inputs, outlets = self._inputs, self._outlets
-        count = self._lay.lines
-        gated = worth_gating = 0
-        for line in range(count):
-            gate = inputs[regs.LINE_GATE + 4 * line]
-            gated |= (self._settings[LINE_VALVE + 4 * line] == LINE_VALVE_GATED) << line
-            worth_gating |= can_spare(gate, inputs[regs.PUMP_NEEDED]) << line
-        state, lines = self._trial >> 4, self._trial & 15
-        flowing = (1 << count) - 1 & ~shut
-        while state <= LINE_VALVE_SHUT:
-            if self.searching == regs.LAY_STATE_TOO_MUCH_FLOW:
-                unnamed = state == LINE_VALVE_OPEN and not inputs[regs.SUSPECT_LINE]
-                able = shut | gated & ~outlets.measured if unnamed else 0
-            elif state == LINE_VALVE_GATED and self._lay.table[CHILDREN] > 1:
-                able = worth_gating & ~(gated | outlets.measured)
-            else:
-                able = flowing & ~outlets.passing if state == LINE_VALVE_SHUT else 0
-            lines = lines - able & able  # the next of its subsets, and 0 after the last
-            if not lines:
-                state += 1
-            elif lines & shut and lines & gated:
-                continue  # two things at once are too unlikely
-            elif state != LINE_VALVE_SHUT or lines != flowing:
-                self._trial = state << 4 | lines
-                return True
-        self._conclude(shut)
-        return False
-
-    def _set_up(self, shut: int) -> None:
-        inputs, lay, network = self._inputs, self._lay, self._network
-        state, lines = self._trial >> 4, self._trial & 15
-        self._pressure = self._check.recent.pressure
-        network.valves = self._live.valves
-        for line in range(lay.lines):
-            valve = lay.table[VALVE + lay.sections + 1 + line]
-            gating = self._live.shape[GATING + valve]
-            if lines >> line & 1 and state == LINE_VALVE_GATED:
-                gate, flow = inputs[regs.LINE_GATE + 4 * line], lay.table[NOMINAL + valve]
-                gating = guess_gating(self._pressure, gate, log2(flow), self._check.seen)
-                network.valves |= 1 << valve
-            elif lines >> line & 1 and state == LINE_VALVE_OPEN:
-                network.valves &= ~(1 << valve)
-            network.shape[GATING + valve] = gating
-        network.arrange(shut | lines if state == LINE_VALVE_SHUT else shut & ~lines)
-        network.forget()
-        network.table[FLOW] = self._live.table[FLOW]
-
-    def _score(self) -> None:
-        network, lines = self._network, self._trial & 15
-        loss = network.table[HEAD] - network.opening >> 10
-        found = self._pressure - (network.opening - self._lay.table[LEVEL] >> 10)
-        excess = ratio(found - loss - self._check.excess(loss), loss + 1)
-        error = abs(excess)
-        if error >= _LIKELY:
-            error += _NO_FIT
-        elif self._trial == self._inputs[PROPOSAL] << 4 | self._inputs[PROPOSED_LINES]:
-            error = 0 if self._ticks < _TURN_TICKS else 2 * _LIKELY  # then another has a turn
-        error += _PER_LINE if lines & lines - 1 else 0
-        if error < self._error:
-            self._best, self._error, self._leaks = self._trial, error, excess < -_LEAK
-
-    def _conclude(self, shut: int) -> None:
-        inputs, check, outlets = self._inputs, self._check, self._outlets
-        state, lines, error = self._best >> 4, self._best & 15, self._error
-        self._trial = self._best = 0
-        self._error = 2 * _NO_FIT
-        # A line that has just been opened takes more than any trial, until it is full.
-        filling = lines & shut and not check.too_much.active
-        still = outlets.measured & ~(shut | outlets.passing)
-        if not (filling or (error < _NO_FIT and check.recent.steady)):
-            if check.recent.steady:
-                inputs[PROPOSAL], inputs[PROPOSED_LINES] = PROPOSAL_NONE, 0
-        elif state == LINE_VALVE_SHUT and lines == still and not self._leaks:
+    def answer(self, yes: bool) -> None:
+        """The operator's word. A yes counts only for a question that has stood long enough."""
+        state, lines = self._inputs[PROPOSAL], self._inputs[PROPOSED_LINES]
+        if lines and not yes:
+            self._refused[state] |= 1 << lines
+            self._not_shut |= lines if state == LINE_VALVE_SHUT and not lines & lines - 1 else 0
+            self._ask(PROPOSAL_NONE, 0)
+        elif lines and self._ticks >= t.READING_TICKS:
             self._adopt(state, lines)
-        elif state != inputs[PROPOSAL] or lines != inputs[PROPOSED_LINES]:
-            inputs[PROPOSAL], inputs[PROPOSED_LINES], self._ticks = state, lines, 0
+
+    def step(self, ticks: int, shut: int) -> None:
+        """Offer the lay check the best of the explanations that have not been refused."""
+        inputs, check, gates = self._inputs, self._check, self._gates
+        if check.way != self._way:
+            self._way = check.way
+            if not check.phases.filling:
+                self.forget()
+        self._ticks = min(self._ticks + ticks, t.READING_TICKS)
+        asked = gates.wanted & gates.flooded if inputs[regs.GATE_LINE] else 0
+        self._asked_ticks = self._asked_ticks + ticks if asked else 0
+        if self._asked_ticks > t.GATING_TICKS + t.SHUT_TICKS:  # by now it may have been set
+            self._asked_ticks, self._refused[LINE_VALVE_GATED] = t.GATING_TICKS, 0
+        if check.way >= 0 and not (check.reading.steady or check.phases.filling):
+            return
+        self._best, self._lines, self._score = PROPOSAL_NONE, 0, WHOLE
+        # One line that is filling reads like several that are full, so that is the time to ask.
+        filling = check.phases.filling
+        unsure = filling if check.phases.looked_empty and check.phases.several() else 0
+        if check.way < 0 and not filling:
+            for line in range(0 if inputs[regs.SUSPECT_LINE] else self._lay.lines):
+                self._offer(LINE_VALVE_OPEN, shut & 1 << line, t.SHUT_SCORE)
+        elif (check.way > 0 or asked or unsure) and self._weigh(shut, asked, unsure, ticks):
+            return
+        check.valve = regs.EXPLANATION_OPENED + self._best if self._lines else 0
+        check.valve_score = self._score
+        # For a while a gate that is on the move explains all, and needs no answer.
+        moving = 0 < self._asked_ticks < t.GATING_TICKS and check.way >= 0
+        if moving or (gates.guessed and not self._lines and check.misfit_ticks < t.GATING_TICKS):
+            check.valve, check.valve_score = regs.EXPLANATION_GATED, t.GATED_SCORE
+            self._best, self._lines = PROPOSAL_NONE, 0
+        news = self._best != inputs[PROPOSAL] or self._lines != inputs[PROPOSED_LINES]
+        if news and (check.misfit_ticks or unsure or not check.way):
+            self._ask(self._best, self._lines)
+
+    def _offer(self, state: int, lines: int, score: int) -> None:
+        """A question that has been asked stands, unless it has come to fit far worse."""
+        if state == self._inputs[PROPOSAL] and lines == self._inputs[PROPOSED_LINES]:
+            score = 0 if score < 2 * WHOLE else score
+        if lines and score < self._score and not self._refused[state] >> lines & 1:
+            self._best, self._lines, self._score = state, lines, score
+
+    def _weigh(self, shut: int, asked: int, unsure: int, ticks: int) -> bool:
+        """Score the ways in which less can flow. Says whether one has been adopted."""
+        check, outlets, flows = self._check, self._outlets, self._flows
+        flow, wanted = self._inputs[regs.FLOW], self._gates.wanted & self._gates.flooded
+        wanted = 0 if check.phases.looked_empty else wanted
+        flowing = (1 << self._lay.lines) - 1 & ~shut
+        self._predict(flowing, wanted)
+        able = lines = (flowing if check.way > 0 else unsure) & ~(outlets.passing | self._not_shut)
+        while lines:
+            left = count = 0
+            for line in range(self._lay.lines):
+                left += flows[line] * ((flowing & ~lines) >> line & 1)
+                count += lines >> line & 1
+            if lines != flowing:
+                score = t.SHUT_SCORE + t.FURTHER_LINE_SCORE * (count - 1)
+                score += part(WHOLE - score, self._misfit(flow, left, flowing & ~lines))
+                # Any line may be shut beside something else, so each is asked about in the end.
+                self._offer(
+                    LINE_VALVE_SHUT, lines, min(score, t.LAST_SCORE) if count == 1 else score
+                )
+                still = lines == flowing & outlets.measured & ~outlets.passing and not unsure
+                if still and score < WHOLE and flow < left + (left >> 4):  # a kink passes some
+                    self._adopt(LINE_VALVE_SHUT, lines)
+                    return True
+            lines = lines - 1 & able
+        # A gate may be anywhere on its way, but counts as set only near its pressure.
+        near = abs(flow - self._gated) <= (self._told - self._gated >> 2) + (flow >> 6)
+        set_now = asked and near and not self._lines and 2 * flow < self._told + self._gated
+        self._gated_ticks = self._gated_ticks + ticks if set_now else 0
+        if self._gated_ticks >= t.NAMING_TICKS:
+            self._adopt(LINE_VALVE_GATED, wanted)
+            return True
+        misfit = self._misfit(flow, self._gated, flowing)
+        misfit = min(misfit, t.LAST_SCORE)
+        self._offer(LINE_VALVE_GATED, wanted, t.GATED_SCORE + part(WHOLE - t.GATED_SCORE, misfit))
+        return False
+
+    def _misfit(self, flow: int, predicted: int, lines: int) -> int:
+        """WHOLE at the edge of what these lines could pass."""
+        new = lines & ~self._check.estimate.known
+        error = t.NEW_FLOW_ERROR if new else t.KNOWN_FLOW_ERROR + self._check.by_hand
+        return ratio(abs(flow - predicted), part(predicted, error) + 1)
+
+    def _predict(self, flowing: int, wanted: int) -> None:
+        """What each line passes at the pressure that it has, and in all with `wanted` ones gated."""
+        lay, gates, heads = self._lay, self._gates, self._solver.live.table
+        self._told = self._gated = 0
+        for line in range(lay.lines):
+            if flowing >> line & 1:
+                node = lay.table[PARENT + lay.table[VALVE + lay.sections + 1 + line]]
+                lost = heads[HEAD] - lay.table[LEVEL] - heads[HEAD + node] + lay.table[LEVEL + node]
+                pressure = self._check.reading.pressure - (lost >> 10)
+                gated = min(pressure, gates.figures[line])
+                if self._outlets.measured >> line & 1:
+                    pressure -= self._outlets.drop(line)
+                elif gates.guessed >> line & 1:
+                    pressure = gated
+                flow = self._flows[line] = self._passes(line, node, pressure)
+                self._told += flow
+                self._gated += self._passes(line, node, gated) if wanted >> line & 1 else flow
+
+    def _passes(self, line: int, node: int, pressure: int) -> int:
+        """With this pressure after its valve, which is at this node."""
+        lay, shape = self._lay, self._solver.needed.shape
+        link = lay.sections + 1 + line
+        level = lay.table[LEVEL + link]
+        pressure -= level - lay.table[LEVEL + node] >> 10
+        flow = (shape[NOMINAL + link] >> 10) + 1
+        loss = self._gates.heads[AT_START + lay.table[VALVE + link]] - level >> 10
+        if not lay.holds(line):
+            return _scaled(flow, pressure, loss)
+        held = shape[RATED + link] >> 10
+        friction = max(loss - held, 1)
+        passed = _scaled(flow, pressure - held, friction)
+        edge = max(2 * lay.step(line, 1), min(passed, 2 * lay.step(line, 4)))
+        return _scaled(edge, pressure, held + muldiv(muldiv(friction, edge, flow), edge, flow))
 
     def _adopt(self, state: int, lines: int) -> None:
         settings = self._settings
@@ -188,6 +207,6 @@ class Proposal:
             at = LINE_VALVE + 4 * line
             if lines >> line & 1:
                 settings[at] = state
-            elif settings[at] == LINE_VALVE_SHUT and self._inputs[regs.LINE_GATE + 4 * line] >= 0:
+            elif settings[at] == LINE_VALVE_SHUT and self._gates.figures[line] >= 0:
                 settings[at] = LINE_VALVE_OPEN  # all were said to be shut, so none was taken to be
-        self.forget()
+        self.withdraw()

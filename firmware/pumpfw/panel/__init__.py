@@ -10,6 +10,7 @@ from pumpfw.panel.annunciator import Annunciator
 from pumpfw.panel.buttons import CONFIRM, LINES, STUCK, Buttons
 from pumpfw.panel.display import Display
 from pumpfw.panel.line_menu import LineMenu
+from pumpfw.panel.main_page import ASKS_OF_LINE
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     MORE_UNACKNOWLEDGED,
@@ -37,6 +38,7 @@ _REFILL = const(2)
 _RESET_TOTALS = const(3)
 _UNITS = const(4)
 _TEST = const(5)
+_WATER_FULL = const(6)
 _FOAM = const(-1)  # not in that menu, but it ends in the same ways
 _LINES = const(-2)  # likewise
 
@@ -142,7 +144,7 @@ class Panel:
         in_menu = self._menu_ticks > 0 and self._item >= 0
         if key == CONFIRM and not in_menu:
             if not (self._fresh or self._more_fresh):  # or else it is only a slow ACK
-                self._controls.confirm_lay(display.asking)
+                self._controls.confirm(display.asking)
             elif remote:
                 self._act(regs.SWITCHES_ACK, True)
             return  # as an ACK it counts when it is let go
@@ -159,7 +161,9 @@ class Panel:
             self._item, self._menu_ticks = _LINES, self._line_menu.open() * screens.MENU_TICKS
         elif key == regs.SWITCHES_PRIME:
             self._item = self._item + 1 if in_menu else 0
-            if self._item < len(screens.MENU) - (not registers.settings[regs.WATER_CAPACITY]):
+            if self._item == _WATER_FULL and not registers.settings[regs.WATER_CAPACITY]:
+                self._item += 1
+            if self._item < len(screens.MENU):
                 self._menu_ticks = screens.MENU_TICKS
                 display.notice(screens.MENU[self._item], screens.MENU_TICKS)
         elif key == regs.SWITCHES_ACK:
@@ -170,6 +174,8 @@ class Panel:
             self._next_preset()
         elif key == regs.SWITCHES_CONCENTRATION:
             self._next_concentration()
+        elif display.asking == ASKS_OF_LINE:
+            self._controls.deny()
         else:
             display.next_page()
 
@@ -244,9 +250,11 @@ class Panel:
             self._registers.set(regs.UNITS, self._registers.settings[regs.UNITS] ^ 1)
         elif item == _TEST:
             self._annunciator.test()
-        else:
+        elif item == _WATER_FULL:
             self._controls.fill_water()
             self._display.notice(screens.WATER)
+        else:
+            self._display.notice(screens.PROVED if self._controls.prove() else screens.NOT_PROVED)
 
     def _start_purge(self, remote: bool) -> None:
         if remote and board.HAS_BUTTONS and not self._service:

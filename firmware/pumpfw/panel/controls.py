@@ -1,5 +1,6 @@
 """What an operator can ask for, whether by button or over the bus."""
 
+from pumpfw.panel.main_page import ASKS_OF_HOSE, ASKS_OF_LINE
 from pumpfw.registers.generated import regs
 
 TYPE_CHECKING = False
@@ -33,6 +34,7 @@ class Controls:
         self._injector = injector
         self._job = job
         self._check = hydraulics.check
+        self._credit = hydraulics.credit
         self._proposal = hydraulics.lines.proposal
         self.lay = hydraulics.lay
 
@@ -45,20 +47,25 @@ class Controls:
             self._injector.stopped = False
         self._alarms.acknowledge()
 
-    def confirm_lay(self, asked: bool) -> None:
-        """The operator's word that the preset is the lay on the ground, and that it is sound.
+    def confirm(self, asked: int) -> None:
+        """The operator's yes to what the display has `asked`, or else to the source or the preset."""
+        inputs = self._registers.inputs
+        if asked == ASKS_OF_LINE:
+            self._proposal.answer(True)
+        elif asked == ASKS_OF_HOSE:
+            self._check.vouch()
+        elif inputs[regs.ADVICE_REASON] == regs.ADVICE_REASON_CONFIRM_SOURCE:
+            inputs[regs.CHANGEOVER] = regs.CHANGEOVER_NONE
+        else:
+            inputs[regs.JOB] &= ~regs.JOB_PRESET_IN_DOUBT
 
-        Where the panel has asked about the source, or has `asked` about a line, that is the
-        question answered.
-        """
-        if asked:
-            self._proposal.confirm()
-            return
-        if self._registers.inputs[regs.ADVICE_REASON] == regs.ADVICE_REASON_CONFIRM_SOURCE:
-            self._registers.inputs[regs.CHANGEOVER] = regs.CHANGEOVER_NONE
-            return
-        self._registers.inputs[regs.JOB] &= ~regs.JOB_PRESET_IN_DOUBT
-        self._check.relearn()
+    def deny(self) -> None:
+        """The operator's no to a question about a line."""
+        self._proposal.answer(False)
+
+    def prove(self) -> bool:
+        """Says whether the preset is now proved by what has been learnt of it."""
+        return not self._credit.polymer() and self._check.proof.prove()
 
     def refill(self) -> None:
         registers = self._registers

@@ -92,7 +92,7 @@ class Display:
         self._clock = 0
         self._beat = False
         self.chosen_line = 0  # of the line menu
-        self.asking = False  # a proposal is on the glass
+        self.asking = 0  # the kind of question that is on the glass
 
     def notice(self, screen: "Screen", ticks: int = _NOTICE_TICKS) -> None:
         """Show a screen for a while."""
@@ -165,7 +165,7 @@ class Display:
         else:
             if row == 1:
                 self._wait = 0
-                self.asking = False
+                self.asking = 0
             if self._screen is screens.MAIN:
                 if row == 2:
                     return draw_nozzle(line, self._registers, self.asking)

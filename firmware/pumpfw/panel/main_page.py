@@ -4,7 +4,7 @@ from micropython import const
 
 from pumpfw.alarms import is_among
 from pumpfw.panel import screens
-from pumpfw.panel.templates import draw, put
+from pumpfw.panel.templates import draw, fill
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.texts import REASON_TEXTS
 
@@ -12,30 +12,42 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pumpfw.registers import Registers
 
+ASKS_OF_LINE = const(1)
+ASKS_OF_HOSE = const(2)
+
+_ALARMS = regs.ALARM_TOO_MUCH_FLOW | regs.ALARM_TOO_LITTLE_FLOW
 _GATE_TICKS = const(100)
+_ANSWER_TICKS = const(75)
 _ADVICE_COLUMN = const(10)
 
 
-def draw_advice(line: bytearray, registers: "Registers") -> bool:
-    """Says whether it asked about the lines instead."""
+def draw_advice(line: bytearray, registers: "Registers") -> int:
+    """Returns the kind of question that it asked instead, or 0."""
     inputs = registers.inputs
     advice, reason = inputs[regs.ADVICE], inputs[regs.ADVICE_REASON]
-    misfit = reason - regs.ADVICE_REASON_TOO_MUCH_FLOW  # `charging` comes just before it
-    if -1 <= misfit <= 1 and inputs[regs.PROPOSED_LINES]:
+    misfit = reason - regs.ADVICE_REASON_TOO_MUCH_FLOW
+    doubt = misfit == 0 or misfit == 1
+    waiting = reason == regs.ADVICE_REASON_GATE or reason == regs.ADVICE_REASON_CHARGING
+    if (doubt or waiting) and inputs[regs.PROPOSED_LINES]:
         _draw_question(line, registers)
-        return True
+        return ASKS_OF_LINE
+    if doubt and not (inputs[regs.RUNNER_UP] or inputs[regs.ALARMS] & _ALARMS):
+        reason, misfit, doubt = 0, -1, False  # a valve that is being worked is not called a fault
     if len(REASON_TEXTS[reason]) > 20 - _ADVICE_COLUMN:
-        draw(line, REASON_TEXTS[reason], registers)
-        if misfit == 0 or misfit == 1:
+        leak = misfit == 0 and inputs[regs.EXPLANATION] != regs.EXPLANATION_BURST
+        leak = leak and not inputs[regs.ALARMS] & regs.ALARM_TOO_MUCH_FLOW
+        draw(line, screens.LEAK if leak else REASON_TEXTS[reason], registers)
+        if doubt:
             draw_suspect(line, registers, misfit)
     else:
         draw(line, screens.MAIN[0], registers)
         text = screens.ADVICE[advice - 1] if advice else REASON_TEXTS[reason]
         draw(line, text, registers, _ADVICE_COLUMN)
-    return False
+    return ASKS_OF_HOSE if doubt or 0 <= reason - regs.ADVICE_REASON_CONFIRM_HOSE <= 1 else 0
 
 
 def _draw_question(line: bytearray, registers: "Registers") -> None:
+    """The fault that reads alike follows, once it has been named."""
     inputs, column = registers.inputs, 5
     draw(line, screens.SUSPECTS[0], registers)
     for number in range(4):
@@ -44,6 +56,8 @@ def _draw_question(line: bytearray, registers: "Registers") -> None:
             column += 2
     line[column - 1] = 32
     draw(line, screens.QUESTIONS[inputs[regs.PROPOSAL]], registers, column)
+    if not inputs[regs.RUNNER_UP]:
+        fill(line, column + 5 + (inputs[regs.PROPOSAL] == regs.PROPOSAL_GATED), 20, 32)
 
 
 def draw_suspect(line: bytearray, registers: "Registers", misfit: int) -> None:
@@ -54,10 +68,17 @@ def draw_suspect(line: bytearray, registers: "Registers", misfit: int) -> None:
         line[5] = screens.ONE + suspect - 1
 
 
-def draw_nozzle(line: bytearray, registers: "Registers", asking: bool) -> None:
+def draw_nozzle(line: bytearray, registers: "Registers", asking: int) -> None:
+    """A gate that holds the advice up has the line to itself. Otherwise things take turns."""
     inputs = registers.inputs
-    number = inputs[regs.GATE_LINE] - 1
-    if number >= 0 and not asking and inputs[regs.TICKS] // _GATE_TICKS & 1:
+    number, ticks = inputs[regs.GATE_LINE] - 1, inputs[regs.TICKS]
+    gating = inputs[regs.ADVICE_REASON] == regs.ADVICE_REASON_GATE or ticks // _GATE_TICKS & 1
+    if asking:
+        turn = ticks // _ANSWER_TICKS % (2 if number < 0 else 3)
+        if turn < 2:
+            draw(line, screens.CHART if turn else screens.ANSWERS[asking - 1], registers)
+            return
+    if number >= 0 and (asking or gating):
         gate = inputs[regs.LINE_GATE + 4 * number]
         low = 0 <= inputs[regs.LINE_PRESSURE + 4 * number] < gate
         wide = low and inputs[regs.DISCHARGE] < gate + (gate >> 3)  # the pump has no more
@@ -71,5 +92,3 @@ def draw_nozzle(line: bytearray, registers: "Registers", asking: bool) -> None:
         return
     automatic = inputs[regs.FLOW_SHARE] != regs.UNAVAILABLE
     draw(line, screens.FLOW_LEADS if automatic else screens.MAIN[1], registers)
-    if asking:
-        put(line, 0, screens.ANSWER, 0, 9)

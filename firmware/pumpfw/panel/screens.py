@@ -71,7 +71,15 @@ GATE = (b"GATE L  TO ##.# bar", b"GATE L  TO #### psi", regs.LINE_GATE + _PRESSU
 WIDE_OPEN = b"OPEN L  FULLY"
 # After LINE and its number, by the `proposal` register
 QUESTIONS = (b"OPEN? BURST?", b"GATED? KINK?", b"SHUT? KINK?")
-ANSWER = b"HOLD ACK "
+LEAK = b"LEAK? WRONG PRESET?"
+# While there is a question, these take turns on the second line of MAIN.
+ANSWERS = (b"YES:HOLD ACK NO:PAGE", b"ALL SOUND? HOLD ACK")
+CHART = (
+    b"CHART ##.# NOZZ ##.#",
+    b"CHART #### NOZZ ####",
+    regs.CHART_PRESSURE + _PRESSURE,
+    regs.NOZZLE_PRESSURE + _PRESSURE,
+)
 SUSPECTS = (b"LINE   BURST?", b"LINE   KINK? SHUT?")
 _CHANGE = b"CONC+ PAGE- PRESET>"
 LINE_MENU = (  # of the chosen line, whose number follows the L
@@ -141,7 +149,13 @@ MENU = (
     (b"5/6 SWITCH UNITS?", _HOLD),
     (b"6/6 TEST LAMP?", _HOLD),
     (b"WATER TANK FULL?", _HOLD),  # only where its water is counted
+    (b"PROVE THIS PRESET?", b"Wide open? Hold ACK"),
 )
+PROVED = (
+    (b"P# PROVED", b"", ~(regs.PRESET + _WHOLE)),
+    (b"LOSS ###% OF PRESET", b"", regs.LOSS_SEEN + _TENTHS),
+)
+NOT_PROVED = (b"NOT PROVED. It needs", b"water only,ON TARGET")
 PRIMING = (b"PRIMING INJECTOR", b"Any button stops it")
 FLUSHING = (b"FLUSHING INJECTOR", PRIMING[1])
 NOT_NOW = (b"NOT STARTED", b"Dosing, or a fault")

@@ -7,6 +7,7 @@ no longer shown. The pump pressure needed follows that loss, so it does not depe
 
 from micropython import const
 
+from pumpfw.advice import thresholds as t
 from pumpfw.dosing.creep import PULSE
 from pumpfw.evidence import Evidence
 from pumpfw.hydraulics.credit.hose import Hose
@@ -45,9 +46,6 @@ _FOREIGN = const(-1)  # as a concentration: what the hose holds is no longer kno
 
 _LEAST_GAIN = const(20)  # 0.1 % of the hose friction
 _MOSTLY_TREATED = const(750)  # 0.1 % of the length
-_ROUGHEST = const(336)  # friction of hose on the ground, in 256ths of its preset's
-_SMOOTHEST = const(160)
-_LEAST_DOUBT = const(250)  # 0.1 kPa
 
 
 class Credit:
@@ -60,11 +58,9 @@ class Credit:
         self.drag = Drag()
         self.hose = Hose(lay)
         self.no_gain = Evidence(250, 100)
-        self.no_effect = Evidence(400, 100)
+        self.no_effect = Evidence(t.FAILING_TICKS, t.WORKING_TICKS)
         self._weakest_dppm = self._water_ml = 0
-        # Water that must pass before no polymer can be left, and before all of it is accounted for.
-        self._polymer_ml = self._unknown_ml = LIMIT
-        self._friction = _ROUGHEST  # the least that this hose has shown, allowing for the credit
+        self._polymer_ml = LIMIT  # water that must pass before none can be left
 
     def vouch(self, delivery: "Delivery", servo: "Servo") -> None:
         """After dosing: what this tick's water is known to have been given."""
@@ -106,8 +102,7 @@ class Credit:
         """Credit nothing, though whatever polymer was in the hose is still there."""
         self.hose.fill(0)
         self._weakest_dppm = self._water_ml = 0
-        self._unknown_ml = self._polymer_ml = LIMIT if self._polymer_ml else 0
-        self._friction = _ROUGHEST
+        self._polymer_ml = LIMIT if self._polymer_ml else 0
         self.no_gain.reset()
         self.no_effect.reset()
 
@@ -118,10 +113,6 @@ class Credit:
     def polymer(self) -> bool:
         """Whether the hose may hold any."""
         return self._polymer_ml > 0
-
-    def accounted(self) -> bool:
-        """Whether any that it holds was seen going in."""
-        return not self._unknown_ml
 
     def assume_full(self) -> None:
         self.hose.fill(self.drag.potency(self._inputs[CONCENTRATION_CREDITED]))
@@ -141,9 +132,8 @@ class Credit:
         self._water_ml = 0
         self._weakest_dppm = LIMIT
         flush_ml = 2000 * min(self._lay.volume_l + 3, 500_000)  # twice, as branches flush unevenly
-        if self._unknown_ml:
-            self._unknown_ml = max(min(self._unknown_ml, flush_ml) - water_ml, 0)
-        if self._inputs[regs.DOSING_STATE] and self.drag.profile[CURVE_END]:
+        state = self._inputs[regs.DOSING_STATE]
+        if state and state != regs.DOSING_STATE_BLOCKED and self.drag.profile[CURVE_END]:
             self._polymer_ml = flush_ml
         elif self._polymer_ml:
             self._polymer_ml = max(min(self._polymer_ml, flush_ml) - water_ml, 0)
@@ -156,22 +146,7 @@ class Credit:
         if not dosing:
             self.no_effect.weigh(False, ticks)
 
-    def weigh_effect(self, excess: int, friction: int, saved: int, noise: int, ticks: int) -> None:
-        """The lay, of plain `friction`, loses `excess` more than it should with `saved` taken off.
-
-        Rough hose does that too, so the excess must be more than this hose has shown before, by
-        half of the credit; or more than any hose could show.
-        """
-        left = friction - saved
-        whole = saved * 1143 >= friction * self._inputs[DRAG_POSSIBLE]  # 7/8 of what is possible
-        if left > 0 and (whole or not self._polymer_ml) and not self._unknown_ml:
-            shown = 256 + (excess + (noise >> 1) << 8) // left
-            if _SMOOTHEST <= shown < self._friction:
-                self._friction -= 1
-        limit = (left + (saved >> 1)) * self._friction >> 8
-        limit = min(limit, (left * _ROUGHEST >> 8) + (saved >> 3)) - left
-        usual = (left * self._friction >> 8) - left
-        limit = max(limit, usual + _LEAST_DOUBT + (noise >> 1))
-        treated = saved > _LEAST_DOUBT and self._inputs[regs.TREATED] > _MOSTLY_TREATED
+    def weigh_effect(self, missing: bool, ticks: int) -> None:
+        """The lay's loss shows that half of the credit is `missing`, or that it is not."""
         if self._settings[DOSING]:
-            self.no_effect.weigh(treated and excess > limit, ticks)
+            self.no_effect.weigh(missing and self._inputs[regs.TREATED] > _MOSTLY_TREATED, ticks)

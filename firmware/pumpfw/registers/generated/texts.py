@@ -36,10 +36,11 @@ ALARM_TEXTS = (
     b"LINE SENSOR FAULT   Gate by its gauge   "
     b"DOSE TOO STRONG     Check the injector  "
     b"WATER COUNT LOST    Watch the tank gauge"
+    b"CHECK THE FLOWMETER Proved lines are off"
 )
 ALARM_NUMBERS_BY_RANK = (
     b"\0\1\2\3\4\31\5\6\7\24\10\11\25\26\36\27\12\13\32\14"  # 0
-    b"\15\23\16\35\17\20\33\21\30\22\34"  # 20
+    b"\15\23\16\35\17\20\33\21\30\22\34\37"  # 20
 )
 
 # By `advice_reason`
@@ -48,7 +49,7 @@ REASON_TEXTS = (
     b"NO PRESET",
     b"NO FLOW",
     b"NO WATER",
-    b"FILLING, OR A BURST?",
+    b"FILLING THE HOSE",
     b"BURST? WRONG PRESET?",
     b"KINK? NOZZLE SHUT?",
     b"CHECK WATER SUPPLY",
@@ -60,4 +61,7 @@ REASON_TEXTS = (
     b"USE CHART",
     b"ON TANK? HOLD ACK",
     b"SET THE GATE FIRST",
+    b"ROUGH HOSE? BAIL?",
+    b"SMOOTH HOSE? LEAK?",
+    b"GATE AT THE WYE",
 )
