@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pumppanel.client.device import Device
+from pumppanel.client.device import Device, Refused
 from pumppanel.client.presets import MAX_NOZZLES, NOZZLE_FLOWS
 from pumppanel.client.registers import REGISTERS, Value
 from pumppanel_sim.hydraulics import Lay
@@ -23,6 +23,24 @@ FIGURES = {
     "pressure": "line{}_pressure",
 }
 """The register behind each reading of a `Line`."""
+
+ESTIMATE = (
+    "explanation",
+    "runner_up",
+    "loss_seen",
+    "loss_spread",
+    *(f"line{n}_phase" for n in NUMBERS),
+)
+"""The registers that say why the advice is what it is."""
+
+
+def has_estimate(device: Device) -> bool:
+    """Firmware before 0.3 has no such registers."""
+    try:
+        device.get("explanation")
+    except Refused:
+        return False
+    return True
 
 
 @dataclass(frozen=True)

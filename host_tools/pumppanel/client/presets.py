@@ -104,6 +104,28 @@ def preset_lay(values: Mapping[str, Value], slot: int = 1) -> Lay | None:
         raise InputError(f"preset {slot}: {error}") from None
 
 
+def proof_registers(slot: int) -> list[str]:
+    """The settings that hold a preset's proof."""
+    return [f"proof{slot}_{field}" for field in ("hose", "nozzle", "seal", "drift")]
+
+
+def seal(settings: Mapping[str, Value], slot: int) -> int:
+    """The board's checksum of a whole preset less its name, to which a proof of it is tied."""
+    entries = [REGISTERS[name] for name in preset_registers(slot) if not name.endswith("_name")]
+    total = 0
+    for entry in sorted(entries, key=lambda each: each.address):
+        *high, low = entry.encode(settings[entry.name])
+        above = high[0] if high else 0x3FFF * (entry.type == "i16" and low >= 0x8000)
+        for value in (low + above, *[0] * len(high)):  # the board holds 32 bits in the first of two
+            total = (31 * total + value) % 65_521
+    return total + 1
+
+
+def fitted_proof(settings: Mapping[str, Value], slot: int) -> dict[str, Value]:
+    """The proof of a preset whose every section has its measured friction."""
+    return dict(zip(proof_registers(slot), (100.0, 0.0, seal(settings, slot), "none"), strict=True))
+
+
 def even_flows(least: float, most: float) -> list[float]:
     """An automatic nozzle's four flows in L/min, on the steps of their registers."""
     step = REGISTERS["preset1_nozzle1_least"].scale

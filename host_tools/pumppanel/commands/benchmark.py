@@ -142,7 +142,7 @@ def command(
     missed = any(figure.result == "missed" for _, figure in found)
     if as_json:
         rows = [{"part": part, **asdict(each), "result": each.result} for part, each in found]
-        scores = [*scoreboard.scores, scoreboard.total] if scoreboard else []
+        scores = [*scoreboard.scores, scoreboard.total, *scoreboard.proved] if scoreboard else []
         more = {"crews": [asdict(score) for score in scores]} if scores else {}
         print_json({"passed": not missed, "figures": rows, **more})
     else:

@@ -39,8 +39,9 @@ def _list_settings() -> None:
 
 LINE = ("unit", "baud", "parity")
 LINE_SIGNALS = [name for name in PLAIN if STORED[name].template == "outlet{}_signal"]
-MEASURED = [name for name in PLAIN if re.search("_zero$|_span$|^meter|^injector_|^loop_gain", name)]
-"""What `calibrate` and `tune` find, and so differs from board to board."""
+_MEASURED = "_zero$|_span$|^meter|^injector_|^loop_gain|^proof"
+MEASURED = [name for name in PLAIN if re.search(_MEASURED, name)]
+"""What `calibrate`, `tune` and a drill find, and so differs from board to board."""
 
 
 def parse(entry: Register, given: object) -> Value:

@@ -1,14 +1,20 @@
-"""Puts a fitted hose into a preset: in a settings file, on a board, or both."""
+"""Puts a fitted hose into a preset: in a settings file, on a board, or both.
 
+A preset whose every section has been fitted is proved by that.
+"""
+
+import json
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pumppanel.boards import fitted
 from pumppanel.client import presets
 from pumppanel.client.device import Device
+from pumppanel.client.lines import has_estimate
 from pumppanel.config import board, file
-from pumppanel.config.values import Settings
+from pumppanel.config.values import STORED, Settings, show
 from pumppanel.errors import DeviceError, InputError
 from pumppanel.files import layfile, textfile
 from pumppanel.files.fields import choose, located
@@ -29,11 +35,34 @@ class Edit:
     old: Settings
     new: Settings
     simulated: bool
+    proof: Settings = field(default_factory=dict)
+    """Empty unless every section is fitted. It goes in `settings_path`, which may be `path`."""
+    settings_path: Path | None = None
 
     def write(self) -> None:
-        """Replace the file, with the line ends that it had."""
-        ends = "\r\n" if b"\r" in self.path.read_bytes() else "\n"
-        textfile.write_atomic(self.path, self.text.replace("\r\n", "\n").replace("\n", ends))
+        """Replace the files, with the line ends that they had."""
+        texts = {self.path: self.text}
+        if self.proof and (path := self.settings_path):
+            texts[path] = _with_proof(texts.get(path) or textfile.read_text(path), self.proof)
+        for path, text in texts.items():
+            ends = "\r\n" if b"\r" in path.read_bytes() else "\n"
+            textfile.write_atomic(path, text.replace("\r\n", "\n").replace("\n", ends))
+
+
+def _with_proof(text: str, proof: Settings) -> str:
+    """A settings file's text with these lines in its [proofs], in place of any older ones."""
+    text = re.sub(rf"(?im)^[ \t]*({'|'.join(proof)})[ \t]*=.*\n?", "", text)
+    lines = "".join(
+        f"{name} = {json.dumps(show(STORED[name], value))}\n" for name, value in proof.items()
+    )
+    heading = re.search(r"(?im)^[ \t]*\[[ \t]*proofs[ \t]*\].*\n", text + "\n")
+    if heading:
+        return f"{text[: heading.end()].rstrip()}\n{lines}{text[heading.end() :]}"
+    return f"{text.rstrip()}\n\n[proofs]\n{lines}"
+
+
+def _proof(lay: Lay, fitted_sections: Sequence[str], new: Settings, slot: int) -> Settings:
+    return presets.fitted_proof(new, slot) if len(fitted_sections) == len(lay.sections) else {}
 
 
 def _chosen(lay: Lay, names: Sequence[str], bore_m: float) -> list[str]:
@@ -66,13 +95,15 @@ def edit_file(
     old = {name: loaded.settings[name] for name in presets.preset_registers(slot)}
     with located(f"{path}: preset{slot}"):
         new = presets.preset_settings(written.lay(text), slot, str(old[f"preset{slot}_name"]))
-    return Edit(written.path, text, sections, old, new, loaded.simulated)
+    if proof := _proof(lay, sections, new, slot):
+        textfile.check_writable(path)
+    return Edit(written.path, text, sections, old, new, loaded.simulated, proof, path)
 
 
-def _send(device: Device, settings: Settings) -> bool:
+def _send(device: Device, settings: Settings, proof: Settings) -> bool:
     if board.is_lost(device):
         raise DeviceError(f"{device.name}: the settings were lost; use config restore first")
-    changes = board.change(device, settings)
+    changes = board.change(device, settings | (proof if has_estimate(device) else {}))
     saved = board.save(device)
     board.verify(device, changes)
     return saved
@@ -91,7 +122,7 @@ def copy_to_board(device: Device, slot: int, edit: Edit) -> bool:
             f"{device.name}: preset {slot} is not the file's, so neither was changed; "
             "see config diff, or store in one at a time"
         )
-    return _send(device, edit.new)
+    return _send(device, edit.new, edit.proof)
 
 
 def edit_board(
@@ -109,4 +140,4 @@ def edit_board(
             for s in lay.sections
         )
         new = presets.preset_settings(Lay(sections), slot, str(held[f"preset{slot}_name"]))
-    return chosen, _send(device, new)
+    return chosen, _send(device, new, _proof(lay, chosen, new, slot))

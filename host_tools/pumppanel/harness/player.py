@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from pumppanel.client.device import Refused, Silent
+from pumppanel.client.lines import ESTIMATE, has_estimate
 from pumppanel.client.registers import Value
 from pumppanel.harness import flash
 from pumppanel.harness.chart_operator import ChartOperator
@@ -25,6 +26,7 @@ from pumppanel_sim.pins import FRAMES_PER_S, INJECTOR_ENABLE
 PORT_LAG = 15  # frames: sensors go out, and readings come back, a few requests apart
 _FETCH_EVERY = 5
 _RENEW_EVERY = 5
+_EXPLAIN_EVERY = 20
 _LONGEST_START = 3 * FRAMES_PER_S
 _STARTING = int(Event.STARTING)
 
@@ -70,11 +72,12 @@ class Player:
         self._operator: Operator | None = None
         self._chart: ChartOperator | None = None
         self._linework = Linework(scenario.seed, False)
-        self._holds_ack = False
+        self._button = ""  # that the operator has down
         self._ramps: dict[str, _Ramp] = {}
         self._broken: set[str] = set()
         self._renewal: dict[str, Value] = {}
-        self._fetched_at = self._renewed_at = -_FETCH_EVERY
+        self._fetched_at = self._renewed_at = self._explained_at = -_FETCH_EVERY
+        self._explains = bool(scenario.lay) and judged == lockstep and has_estimate(rig.device)
         self._starting = 0  # frames
         self._act()
         rig.observers.append(self._after_frame)
@@ -98,7 +101,9 @@ class Player:
         scenario = self.scenario
         settings = factory_settings(self.rig.wiring) | scenario.settings
         dosing = settings.get("dosing") == "on"
-        return Rules(self.rig, True, dosing, scenario.waives, settings=settings)
+        return Rules(
+            self.rig, True, dosing, scenario.waives, settings=settings, proven=scenario.proven
+        )
 
     def _after_frame(self, rig: Rig) -> None:
         if self.finished or self._waits_for_a_start():
@@ -150,9 +155,12 @@ class Player:
                 if self.rules:
                     self.rules.advice.moved()
                 plant.set_throttle(throttle)
-            if self._linework.step(self.view.lines(), plant, self._busy_gates()) != self._holds_ack:
-                self._holds_ack = not self._holds_ack
-                self._do(Action(self.frame, "press" if self._holds_ack else "release", "ack"))
+            button = self._linework.step(self.view.lines(), plant, self._busy_gates())
+            if button != self._button:
+                self._do(
+                    Action(self.frame, "press" if button else "release", button or self._button)
+                )
+                self._button = button
 
     def _fail(self, what: str, finding: str, name: str = "") -> None:
         time_s = self.frame / FRAMES_PER_S
@@ -307,10 +315,15 @@ class Player:
             names.update(DISPLAY_LINES)
         if self.rules:
             names.update(self.rules.wanted())
+        if self._explains and not names and self.frame - self._explained_at >= _EXPLAIN_EVERY:
+            self._explained_at = self.frame
+            names.update(ESTIMATE)
         fetched: dict[str, Value] = {}
         if names and self.rig.answering:
             with suppress(Silent):
                 fetched = self.rig.device.read(*names)
         self.view.fetched, self._fetched_at = fetched, self.frame
+        if fetched.keys() >= {*ESTIMATE}:
+            self.rig.estimate = tuple(fetched[name] for name in ESTIMATE)
         if self.rules:
             self.rules.take(fetched)

@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pumppanel.boards import description
@@ -14,6 +14,7 @@ from pumppanel.client import Parity
 from pumppanel.errors import InputError
 from pumppanel.files import textfile
 from pumppanel.files.units import System
+from pumppanel.harness import drill
 from pumppanel.harness import trace as traces
 from pumppanel.harness.expectations import Check, in_system
 from pumppanel.harness.player import Failure, Player
@@ -142,6 +143,10 @@ class Result:
 @contextmanager
 def playing(scenario: Scenario, target: Target = VIRTUAL) -> Iterator[Player]:
     """A player at time 0. Raises `Unsupported`, before any change, if the target falls short."""
+    if scenario.proven:
+        yard = Target(firmware=target.firmware, board=target.board)
+        proofs = drill.proofs(scenario, lambda each: playing(each, yard))
+        scenario = replace(scenario, settings=scenario.settings | proofs)
     with target.open(scenario.plant(), scenario.board) as rig:
         rig.require(*scenario.needs)
         rig.require_parts(scenario.fitted, scenario.unfitted)

@@ -13,6 +13,7 @@ from pumppanel.config import values
 from pumppanel.config.values import Settings
 from pumppanel.files import layfile
 from pumppanel.files.fields import Table, located
+from pumppanel.files.presetfile import WrittenPreset
 from pumppanel.files.units import System, system_of
 from pumppanel.harness import events, expectations, rules, signals
 from pumppanel.harness.events import Action
@@ -25,7 +26,7 @@ from pumppanel_sim.wiring import PARTS, Wiring
 _KEYS = (
     *("title", "duration", "seed", "lay", "config", "additive", "rig", "settings"),
     *("event", "expect", "only_alarms", "proves", "waives", "operator", "presets"),
-    *("board", "fitted", "unfitted", "expected_failures"),
+    *("board", "fitted", "unfitted", "expected_failures", "proven"),
 )
 _RULES = [str(number) for number in rules.CHECKED]
 # Rig keys that speak for several settings of the config file.
@@ -62,6 +63,9 @@ class Scenario:
     """The units in which people are told the results."""
     expected_failures: tuple[str, ...] = ()
     """The clauses, and expectations from "expect-1" on, that the firmware is known to fail."""
+    proven: bool = False
+    """Each preset is proved at a drill first. `named_lays` are those that the files describe."""
+    named_lays: tuple[Lay, ...] = ()
 
     @property
     def name(self) -> str:
@@ -136,6 +140,14 @@ def _read_settings(
     return settings | own
 
 
+def _named_lays(top: Table, folder: Path, lay: Lay | None) -> tuple[Lay, ...]:
+    written = []
+    if "config" in top:
+        path = folder / top.text("config")
+        written = [WrittenPreset(path, slot).lay() for slot in values.SLOTS.values()]
+    return tuple(filter(None, (*written, *events.read_lays(top, folder), lay)))
+
+
 def _tank(settings: Settings, lay: Lay | None) -> Dose | None:
     """With no [additive] table, the tank holds what the settings say it does."""
     additive = ADDITIVES.get(str(settings.get("additive")))
@@ -207,6 +219,8 @@ def _read(top: Table, path: Path) -> Scenario:
         unfitted=tuple(events.read_names(top, "unfitted", PARTS)),
         system=_system(top, settings, truck_system),
         expected_failures=tuple(events.read_names(top, "expected_failures", may_fail)),
+        proven=(proven := top.boolean("proven", default=False)),
+        named_lays=_named_lays(top, path.parent, lay) if proven else (),
     )
 
 

@@ -10,6 +10,7 @@ from math import nan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, TextIO
 
+from pumppanel.client.lines import ESTIMATE
 from pumppanel.client.registers import ADDED, Value
 from pumppanel.files import plots
 from pumppanel.files.units import System
@@ -42,6 +43,7 @@ COLUMNS = (
     *_VERDICTS,
     "true_nozzle_percent",
     "true_throttle",
+    *ESTIMATE,
 )
 _POLLED = (*_READINGS.values(), *_VERDICTS)
 _NO_ANSWER = "," * (len(_READINGS) + len(_VERDICTS) - 1)
@@ -75,7 +77,7 @@ class _Sampler:
             self._nozzles = weakest_nozzle_kpa(rig), nozzle_share(plant)
         water = truth.flow_lpm, truth.suction_kpa, truth.discharge_kpa, truth.suction_margin_m
         dosing = truth.additive_mlpm, truth.treated, rig.outputs.duty
-        polled = (readings.words, readings.beyond) if rig.answering else None
+        polled = (readings.words, readings.beyond, rig.estimate) if rig.answering else None
         return time_s, (water, dosing, self._nozzles, plant.throttle), polled
 
 
@@ -96,16 +98,18 @@ class TraceWriter:
     def write(self, time_s: float, true: Any, polled: Any) -> None:
         water, (additive, treated, duty), (nozzle, share), throttle = true
         flow, suction, discharge, margin = water
-        cells, beyond = _NO_ANSWER, {}
+        cells, beyond, estimate = _NO_ANSWER, {}, ()
         if polled:
-            readings, beyond = Readings(*polled), polled[1]
+            words, beyond, estimate = polled
+            readings = Readings(words, beyond)
             cells = ",".join([_cell(readings[name]) for name in _POLLED])
         added = "".join([f",{_quoted(_cell(beyond.get(name)))}" for name in self._added])
+        why = ",".join(map(_cell, estimate or [None] * len(ESTIMATE)))
         self._stream.write(
             f"{time_s:.2f},{flow:.3f},{additive:.4f},{suction:z.2f},{discharge:.2f},"
             f"{'' if nozzle is None else f'{nozzle:.2f}'},{margin:z.3f},{treated * 100:.2f},"
             f"{duty:.5f},{cells},{'' if share is None else f'{100 * share:.1f}'},"
-            f"{'' if throttle is None else f'{throttle:.4f}'}{added}\n"
+            f"{'' if throttle is None else f'{throttle:.4f}'},{why}{added}\n"
         )
 
 

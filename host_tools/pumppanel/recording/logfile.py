@@ -73,6 +73,13 @@ class Writer:
             told = {name: value for name, value in entry.items() if name in TOLD}
             settings = {name: value for name, value in entry.items() if name not in TOLD}
             data = {"settings": settings} | ({"lines": told} if told else {})
+        self._write(data)
+
+    def explain(self, estimate: Mapping[str, Value]) -> None:
+        """Append why the advice is what it is. The empty settings let any release read the line."""
+        self._write({"settings": {}, "estimate": estimate})
+
+    def _write(self, data: object) -> None:
         self._file.write(json.dumps(data, separators=(",", ":")) + "\n")
         if time.monotonic() - self._synced_s >= _SYNC_S:
             self.sync()

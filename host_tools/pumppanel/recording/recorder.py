@@ -9,7 +9,7 @@ from typing import Any
 
 from pumppanel.boards import fitted
 from pumppanel.client.device import Device, Silent
-from pumppanel.client.lines import TOLD
+from pumppanel.client.lines import ESTIMATE, TOLD, has_estimate
 from pumppanel.client.registers import REGISTERS, WRAP, Value
 from pumppanel.config import board
 from pumppanel.recording import logfile
@@ -102,6 +102,8 @@ def record(
     summary, unwrapper = Summary(), _Unwrapper()
     watched_s = heard_s = device.now()
     pressed_s, silent = -math.inf, False
+    explains = has_estimate(device)
+    estimate: dict[str, Value] = {}
     with logfile.create(path, settings, **notes) as log:
         settings |= {name: REGISTERS[name].from_counts(0) for name in TOLD}
         while not finished(summary):
@@ -115,6 +117,8 @@ def record(
                             }
                         log.add(changes)
                         settings |= changes
+                    if explains and (now := device.read(*ESTIMATE)) != estimate:
+                        log.explain(estimate := now)
                 values: dict[str, Any] = device.read(*_POLLED)
             except Silent:
                 if device.now() - heard_s > _MOST_SILENT_S:

@@ -102,6 +102,8 @@ class Rig(ABC):
         self.outputs = Outputs()
         self.readings = Readings(())
         """The latest poll."""
+        self.estimate: tuple[Value, ...] = ()
+        """The latest of `client.lines.ESTIMATE`, if whoever drives the rig reads them."""
         self.answering = False
         """Whether the latest poll was answered."""
         self.silent = False

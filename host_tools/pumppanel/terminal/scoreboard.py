@@ -27,7 +27,7 @@ def _served(score: Score) -> tuple[object, ...]:
 
 
 def _warnings(score: Score) -> tuple[object, ...]:
-    faulty = score.kind.removesuffix(", proved") in FAULTY
+    faulty = score.kind in (*FAULTY, "gated, proved")
     return (
         score.kind,
         _shown(score.false_buzzers_per_h, ""),
@@ -39,9 +39,9 @@ def _warnings(score: Score) -> tuple[object, ...]:
 
 
 def print_scoreboard(board: Scoreboard) -> None:
-    scores = [*board.scores, board.total]
+    scores = [*board.scores, board.total, *board.proved]
     say(board.title)
     columns = "Job", "Jobs", "Panel", "Chart", "Panel 30 s", "Chart 30 s", "Worst job"
     print_table(columns, map(_served, scores), "Crews served: all the time, and from 30 s")
-    heads = "Job", "False buzzers/h", "Hose blamed", "Named", "Slowest", "Top nozzle"
+    heads = "Job", "False buzzers/h", "Hose blamed", "Named", "Slowest", "Raised to"
     print_table(heads, map(_warnings, scores), "Warnings on sound hose, and faults named")

@@ -15,6 +15,8 @@ from pumppanel.files import textfile
 from pumppanel.harness.cores import map_on_cores
 from pumppanel.harness.runner import Target
 
+_SERVED = {"one line": 95, "one line, proved": 98, "several lines": 85}
+
 
 @dataclass(frozen=True)
 class Scoreboard:
@@ -27,6 +29,15 @@ class Scoreboard:
     @property
     def scores(self) -> list[Score]:
         by_kind = {kind: [o for o in self.outcomes if o.kind == kind] for kind in KINDS}
+        return [Score.of(kind, found) for kind, found in by_kind.items() if found]
+
+    @property
+    def proved(self) -> list[Score]:
+        """Of the jobs above, some on proved presets again by themselves."""
+        by_kind = {
+            f"{kind}, proved": [o for o in self.outcomes if o.proved and o.kind.startswith(kind)]
+            for kind in ("one line", "several lines", "gated")
+        }
         return [Score.of(kind, found) for kind, found in by_kind.items() if found]
 
     @property
@@ -47,7 +58,12 @@ class Scoreboard:
             Figure("false buzzers", total.false_buzzers_per_h or 0.0, "an hour", on, at_most=0.1),
             Figure("BURST or KINK on sound hose", total.hose_blamed or 0.0, "%", on, at_most=1),
         ]
-        for kind, target in ("one line", 95), ("several lines", 85):
+        scores |= {score.kind: score for score in self.proved}
+        if gated := scores.get("gated, proved"):
+            found.append(
+                Figure("gated nozzle raised to, proved", gated.highest_nozzle, "%", on, 150)
+            )
+        for kind, target in _SERVED.items():
             if kind in scores:
                 settled = scores[kind].settled_panel or 0.0
                 found.append(Figure(f"served from 30 s, {kind}", settled, "%", on, at_least=target))

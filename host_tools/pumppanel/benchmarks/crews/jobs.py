@@ -171,6 +171,7 @@ def draw(seed: int, truck: Truck | None = None) -> Job:
     rig = {"base": "rough", **_PUMP, **_supply(rng, flow_lpm)}
     rig |= trucks.ordinary_errors(rng, lay, base)
     tables: Tables = {"title": f"Job {seed}: {kind}", "seed": seed, "operator": "answers"}
+    tables["proven"] = seed // len(_ROUND) % 2 == 1  # every other time round
     tables |= _additive(rng, flow_lpm, truck)
     if truck:
         tables["config"] = str(truck.path)

@@ -15,6 +15,7 @@ from pumppanel_sim.plant.ordinary import crews
 SETTLING_S = 30
 _LOOK_FRAMES = 5
 _LOOK_S = _LOOK_FRAMES * pins.FRAME_S
+_ANSWER_S = 1.0  # in which the engine has followed the throttle
 _QUIET_S = 10  # after this much silence, the buzzer is a new one
 _HOSE_FAULT = re.compile("BURST|KINK", re.IGNORECASE)
 # What on the display names each fault. The sensors cannot tell a kink from a bail.
@@ -46,7 +47,7 @@ class Play:
     lost_unnamed: float = 0.0
     """The greatest share of the flow that a leak took before then."""
     highest: float = 0.0
-    """The greatest share of its rated pressure at any open nozzle, since the fault began."""
+    """The greatest share of its rating to which the throttle raised a nozzle during the fault."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,10 @@ class Outcome:
         return self.job.kind
 
     @property
+    def proved(self) -> bool:
+        return bool(self.job.tables.get("proven"))
+
+    @property
     def lead(self) -> float:
         """The panel's share of time with crews served, less the chart's, in points."""
         return (_served_percent([self.panel]) or 0.0) - (_served_percent([self.chart]) or 0.0)
@@ -74,6 +79,7 @@ class _Scorer:
         self._frames = 0
         self._reached: set[str] = set()
         self._changed_s = 0.0
+        self._throttle, self._raised_s = 1.0, -_ANSWER_S
         self._buzzed_s = -float(_QUIET_S)
 
     def __call__(self, time_s: float, rig: Rig) -> None:
@@ -115,13 +121,18 @@ class _Scorer:
         if time_s - self._changed_s >= SETTLING_S and len(working) == len(found):
             play.settled_s += _LOOK_S
             play.settled_served_s += _LOOK_S * served
-        if faulty:
+        throttle, self._throttle = self._throttle, rig.plant.throttle or 0.0
+        self._raised_s = time_s if self._throttle > throttle else self._raised_s
+        if faulty and time_s - self._raised_s < _ANSWER_S:
             play.highest = max(play.highest, *(crew.pressure for crew in working))
 
 
 def play(job: Job, operator: str, target: Target) -> Play:
     """The safety rules are left out, because they excuse what no sensor could show."""
-    parsed = scenario.parse(job.tables | {"operator": operator}, Path(f"job-{job.seed}.toml"))
+    tables = (
+        job.tables | {"operator": operator} | ({"proven": False} if operator == "chart" else {})
+    )
+    parsed = scenario.parse(tables, Path(f"job-{job.seed}.toml"))
     scorer = _Scorer(job)
     with playing(replace(parsed, waives=tuple(rules.CHECKED)), target) as player:
         player.watchers.append(scorer)
