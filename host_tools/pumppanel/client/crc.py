@@ -22,5 +22,24 @@ def sealed(body: bytes) -> bytes:
     return body + _crc(body).to_bytes(2, "little")
 
 
+def _sequence(length: int) -> int:
+    """Bits that obey x¹⁵ + x + 1, as a frame is sent: from the lowest."""
+    bits = 1
+    for at in range(length):
+        bits |= ((bits >> at ^ bits >> at + 14) & 1) << at + 15
+    return bits
+
+
+# The CRC's polynomial is (x + 1)(x¹⁵ + x + 1), so a sound frame has even parity over all its bits,
+# and over those that any shift of that sequence selects. Fifteen shifts span all the rest.
+_LONGEST = 256
+_SEQUENCE = _sequence(8 * _LONGEST)
+_PARITY_CHECKS = -1, *(_SEQUENCE >> shift for shift in range(15))
+
+
 def is_intact(frame: bytes) -> bool:
-    return not _crc(frame)
+    """A simulated board sends a long reply in every frame, which a loop over bytes would slow."""
+    if not 2 <= len(frame) <= _LONGEST:
+        return not _crc(frame)
+    bits = int.from_bytes(frame, "little") ^ 0xFFFF
+    return not [check for check in _PARITY_CHECKS if (bits & check).bit_count() & 1]

@@ -3,8 +3,10 @@
 import os
 import re
 import struct
+import sys
 import time
 from abc import ABC, abstractmethod
+from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
@@ -71,7 +73,10 @@ class Request:
 
 def words_of(reply: bytes) -> list[int]:
     """The registers in the reply to a read."""
-    return list(struct.unpack_from(f">{(len(reply) - 4) // 2}H", reply, 3))
+    words = array("H", reply[3:-2])
+    if sys.byteorder == "little":
+        words.byteswap()
+    return words.tolist()
 
 
 class Link(ABC):

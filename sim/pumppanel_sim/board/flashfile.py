@@ -4,7 +4,7 @@ import io
 import os
 import zipfile
 from collections.abc import Mapping
-from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -18,9 +18,7 @@ _MARK = b"pumppanel flash, version 1"  # the archive's comment, so that no other
 
 def has_littlefs() -> bool:
     """Whether the host can look inside an image."""
-    with suppress(ImportError):
-        return bool(__import__("littlefs"))
-    return False
+    return find_spec("littlefs") is not None
 
 
 def _mount(image: bytes) -> tuple[Any, Any]:

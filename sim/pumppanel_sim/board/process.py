@@ -22,7 +22,7 @@ from pumppanel_sim.wiring.loom import Loom
 
 _LOOK_S = 0.25  # between looks at a frame that has not ended
 _FRAM_BYTES = 32_768
-_CHUNK_BYTES = 4096
+_CHUNK_BYTES = 448  # most replies, and small enough for Python's own allocator
 
 
 def blank_fram(path: Path) -> None:
@@ -147,16 +147,17 @@ class ProcessBoard:
     def _reply(self) -> bytes:
         self._reading = True
         try:
-            while len(got := self._partial) < 2 or len(got) < 2 + got[0] + 256 * got[1]:
+            got = self._partial
+            while len(got) < 2 or len(got) < 2 + got[0] + 256 * got[1]:
                 chunk = os.read(self._from_child, _CHUNK_BYTES)
                 if not chunk:
                     raise EOFError
-                self._partial += chunk
+                got = self._partial = got + chunk
         finally:
             self._reading = False
             self._replies += 1
-        body, self._partial, self._owed = self._partial[2:], b"", False
-        return body
+        self._partial, self._owed = b"", False
+        return got[2:]
 
     def _printed(self) -> str:
         """What the child has written to stderr since the last call."""

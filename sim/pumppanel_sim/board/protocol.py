@@ -21,6 +21,7 @@ writes a reply to its stdout. Numbers are little-endian. Times are µs from the 
 """
 
 import struct
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
@@ -166,9 +167,18 @@ def pack_request(
     flow, tach, times = signals.flow_edges_us, signals.tach_edges_us, received.times_us
     bypass = signals.bypass_edges_us
     low, high = loom.contacts(signals.grounded)
-    counts = len(flow), len(tach), len(times)
-    head = _REQUEST.pack(action, conditions & 0xFF, *counts, low, argument, high, conditions >> 8)
     words = [*loom.analog(signals), len(bypass), *flow, *bypass, *tach, *times]
+    head = _REQUEST.pack(
+        action,
+        conditions & 0xFF,
+        len(flow),
+        len(tach),
+        len(times),
+        low,
+        argument,
+        high,
+        conditions >> 8,
+    )
     return head + _words(len(words)).pack(*words) + received.data
 
 
@@ -183,10 +193,10 @@ def unpack_reply(body: bytes, loom: Loom = _PICO) -> Outputs:
         pwm / 65535,
         loom.levels(high, driven),
         events,
-        Timed(body[sent_at:shown_at], _words(sent).unpack_from(body, _TIMES_AT)),
+        Timed(body[sent_at:shown_at], array("H", body[_TIMES_AT:sent_at])) if sent else SILENCE,
         baud,
         _PARITIES[parity],
         body[shown_at:console_at],
-        body[console_at:].decode(errors="replace"),
+        body[console_at:].decode("utf-8", "replace"),
         heap,
     )

@@ -24,7 +24,7 @@ class Wire:
         self._queue: deque[tuple[int, int, bytes]] = deque()  # end of first byte, µs a byte, data
         self._frame_us = self._free_us = self._heard_us = 0
         self._awaited = False
-        self._line: tuple[int, Parity] = baud, parity  # the board's
+        self._board_baud, self._board_parity = baud, parity
         self._heard = b""
 
     @property
@@ -41,11 +41,10 @@ class Wire:
         """What is left, when the next frame begins, of the silence that must follow a reply."""
         return max(0, self._heard_us + max(1750, 7 * self.byte_us // 2) - self._frame_us)
 
-    @property
-    def _matched(self) -> bool:
-        """A receiver looks at only one stop bit."""
-        baud, parity = self._line
-        return baud == self.baud and parity[:4] == self.parity[:4]
+    def _carried(self, data: bytes) -> bytes:
+        """As the other end hears it. A receiver looks at only one stop bit."""
+        same = self._board_parity == self.parity or self._board_parity[:4] == self.parity[:4]
+        return data if same and self._board_baud == self.baud else data.translate(_GARBLED)
 
     def send(self, data: bytes, gap_us: int = 0) -> None:
         """Queue bytes, to start `gap_us` after the earlier ones end or the next frame begins."""
@@ -68,24 +67,26 @@ class Wire:
         times: list[int] = []
         while self._queue and self._queue[0][0] < self._frame_us + FRAME_US:
             first_us, byte_us, burst = self._queue.popleft()
-            due = range(first_us - self._frame_us, FRAME_US, byte_us)[: len(burst)]
-            data += burst[: len(due)]
-            times += due
-            if len(due) < len(burst):
-                self._queue.appendleft((first_us + len(due) * byte_us, byte_us, burst[len(due) :]))
-        return Timed(data if self._matched else data.translate(_GARBLED), times)
+            start_us = first_us - self._frame_us
+            end_us = start_us + len(burst) * byte_us
+            if end_us - byte_us >= FRAME_US:
+                due = len(range(start_us, FRAME_US, byte_us))
+                self._queue.appendleft((first_us + due * byte_us, byte_us, burst[due:]))
+                burst, end_us = burst[:due], FRAME_US
+            data += burst
+            times += range(start_us, end_us, byte_us)
+        return Timed(self._carried(data), times)
 
     def end_frame(self, outputs: Outputs) -> None:
         """Hear what the board sent."""
         data, times = outputs.sent
         if data:
-            self._heard += data if self._matched else data.translate(_GARBLED)
-            self._heard = self._heard[-_MOST_UNREAD:]
+            self._heard = (self._heard + self._carried(data))[-_MOST_UNREAD:]
             self._heard_us = self._frame_us + times[-1]
             if self._awaited:
                 self.latency_us = self._frame_us + times[0] - self.byte_us - self._free_us
                 self._awaited = False
         if self.follow and outputs.baud:
             self.baud, self.parity = outputs.baud, outputs.parity
-        self._line = outputs.baud, outputs.parity
+        self._board_baud, self._board_parity = outputs.baud, outputs.parity
         self._frame_us += FRAME_US

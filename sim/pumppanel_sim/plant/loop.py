@@ -148,7 +148,7 @@ class Plant:
 
     def change(self, **parameters: Any) -> None:
         """Change rig parameters while running."""
-        before, self.parameters = self.parameters, replace(self.parameters, **parameters)
+        before, self.parameters = self.parameters, self.parameters._changed(parameters)
         if self.parameters.adc_noise_lsb != before.adc_noise_lsb:
             self._adc = Adc(self._rng, self.parameters.adc_noise_lsb)
         self._stale = True
@@ -184,11 +184,18 @@ class Plant:
             grounded |= 1 << pins.LEVEL_SWITCH
         for button in self.buttons:
             grounded |= 1 << pins.BUTTONS[button]
-        suction_v, discharge_v, temperature_v = self._volts[:3]
-        sample = self._adc.sample
-        codes = sample(suction_v) + sample(discharge_v) + sample(temperature_v)
-        analog = self._volts, self._loops, self.sensor_supply_v, rig.adc_noise_lsb
-        return Signals(codes, flow_edges, tach_edges, grounded, *analog, self._bypass_edges())
+        volts = self._volts
+        return Signals(
+            self._adc.sample(volts[0], volts[1], volts[2]),
+            flow_edges,
+            tach_edges,
+            grounded,
+            volts,
+            self._loops,
+            self.sensor_supply_v,
+            rig.adc_noise_lsb,
+            self._bypass_edges() if truth.bypass_lpm else [],
+        )
 
     @property
     def sensor_supply_v(self) -> float:
@@ -240,7 +247,7 @@ class Plant:
 
     def _bypass_edges(self) -> list[int]:
         rig, flow_lpm = self.parameters, self.truth.bypass_lpm
-        if not flow_lpm or flow_lpm < rig.meter_stall_lpm:
+        if flow_lpm < rig.meter_stall_lpm:
             return []
         pulses = flow_lpm * FRAME_S / 60 * rig.bypass_pulses_per_l
         return self._bypass_meter.edges_us(pulses, rig.meter_jitter, rig.meter_blades)
@@ -278,7 +285,7 @@ class Plant:
         """Take up a change of the rig, the valves or the faults."""
         rig, lay = self.parameters, self.lay
         self._stale, self._solved_faults = False, set(self.faults)
-        loops = [getattr(rig, f"{name}_loop") for name in _SENSORS[:3]]
+        loops = [rig.suction_loop, rig.discharge_loop, rig.temperature_loop]
         loops += [number in rig.outlet_loops for number in OUTLETS] * rig.line_transducers
         self._loops = [index for index, loop in enumerate(loops) if loop or rig.current_loops]
         self._pump = Pump(

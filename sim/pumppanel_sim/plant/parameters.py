@@ -1,6 +1,8 @@
 """Every number that describes a rig, and the faults that it can suffer."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from pumppanel_sim.hydraulics import lay
 from pumppanel_sim.hydraulics.checks import require
@@ -141,9 +143,21 @@ class RigParameters:
     """The area of a hole in the hose, as a share of a burst's."""
 
     def __post_init__(self) -> None:
-        for name, (low, high) in _LIMITS.items():
-            if getattr(self, name) is not None:
-                require(name, getattr(self, name), low, high)
+        self._check(_LIMITS)
+
+    def _changed(self, values: dict[str, Any]) -> "RigParameters":
+        """As `replace`, which a ramp would ask in every frame to copy and check every field."""
+        if unknown := values.keys() - self.__dataclass_fields__.keys():
+            raise TypeError(f"a rig has no parameter {min(unknown)!r}")
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self) | values)
+        changed._check(values)
+        return changed
+
+    def _check(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name in _LIMITS and getattr(self, name) is not None:
+                require(name, getattr(self, name), *_LIMITS[name])
         for _, friction in self.line_friction:
             require("line_friction", friction, *_LIMITS["hose_friction"])
         require("pump_rated_kpa", self.pump_rated_kpa, 0, self.pump_shutoff_kpa * 0.99)

@@ -13,8 +13,10 @@ _BROWN_OUT_V = 3.5  # under this a 5 V transducer gives nothing
 _DIVIDER = 2 / 3
 _SHUNT_OHMS = 150
 _STEPS = 4  # the ADC's transfer curve is tabulated at this many points to the LSB
+_POINTS = 4096 * _STEPS
 _WIDE_LSB = 9
 _NOISE_POOL = 8192
+_LAST_START = _NOISE_POOL - ADC_SAMPLES
 _BLADE_GAPS = (1, -1, 0.5, -0.5)  # how each differs from the mean, as a share of the most
 _MAX_EDGES = 200  # in a frame: 10 kHz, past which the input filter passes nothing more
 
@@ -48,19 +50,24 @@ class Adc:
 
     def __init__(self, rng: random.Random, noise_lsb: float) -> None:
         self._rng = rng
-        errors = [round(rng.gauss(0, noise_lsb) * _STEPS) for _ in range(_NOISE_POOL)]
+        gauss = rng.gauss
+        errors = [round(gauss(0.0, noise_lsb) * _STEPS) for _ in range(_NOISE_POOL)]
         self._noise = array("i", errors)  # which a copy of the plant takes in one piece
         self._reach = max(map(abs, errors))
 
-    def sample(self, volts: float) -> list[int]:
-        """One frame's conversions of one channel."""
-        codes, top = _transfer_curve(), 4096 * _STEPS - 1
-        centre = round(volts / REFERENCE_V * len(codes))
-        start = int(self._rng.random() * (_NOISE_POOL - ADC_SAMPLES))
-        noise = self._noise[start : start + ADC_SAMPLES]
-        if self._reach <= centre <= top - self._reach:
-            return [codes[centre + error] for error in noise]
-        return [codes[min(max(centre + error, 0), top)] for error in noise]
+    def sample(self, volts: float, *others: float) -> list[int]:
+        """One frame's conversions of a channel, followed by those of any others."""
+        curve, codes = _transfer_curve(), []
+        for each in (volts, *others):
+            centre = round(each / REFERENCE_V * _POINTS)
+            start = int(self._rng.random() * _LAST_START)
+            noise = self._noise[start : start + ADC_SAMPLES]
+            if self._reach <= centre < _POINTS - self._reach:
+                for error in noise:
+                    codes.append(curve[centre + error])
+            else:
+                codes += [curve[min(max(centre + error, 0), _POINTS - 1)] for error in noise]
+        return codes
 
 
 class PulseTrain:
@@ -73,14 +80,18 @@ class PulseTrain:
 
     def edges_us(self, pulses: float, jitter: float = 0.0, blades: float = 0.0) -> list[int]:
         """The edges of a frame in which the shaft turns by `pulses`."""
-        pulses = min(pulses, _MAX_EDGES)
-        edges = []
-        while self._until_edge < pulses:
-            edges.append(int(self._until_edge / pulses * FRAME_US))
-            self._blade = (self._blade + 1) % len(_BLADE_GAPS)
-            gap = 1 + blades * _BLADE_GAPS[self._blade]
-            self._until_edge += gap * max(self._rng.gauss(1, jitter), 0.1) if jitter else gap
-        self._until_edge -= pulses
+        if pulses > _MAX_EDGES:
+            pulses = _MAX_EDGES
+        edges, until_edge, blade = [], self._until_edge, self._blade
+        while until_edge < pulses:
+            edges.append(int(until_edge / pulses * FRAME_US))
+            blade = (blade + 1) % len(_BLADE_GAPS)
+            gap = 1.0 + blades * _BLADE_GAPS[blade]
+            if jitter:
+                stretch = self._rng.gauss(1.0, jitter)
+                gap *= stretch if stretch > 0.1 else 0.1
+            until_edge += gap
+        self._until_edge, self._blade = until_edge - pulses, blade
         return edges
 
 

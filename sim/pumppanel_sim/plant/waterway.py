@@ -81,9 +81,10 @@ class Pump:
 
     def margin_m(self, flow_m3s: float) -> float:
         """NPSH available less NPSH required."""
-        rig = self._rig
-        suction_pa = self.suction_pa(flow_m3s)
-        flow_m3s += self.bypass_m3s
+        return self._margin_m(flow_m3s, self.suction_pa(flow_m3s))
+
+    def _margin_m(self, flow_m3s: float, suction_pa: float) -> float:
+        rig, flow_m3s = self._rig, flow_m3s + self.bypass_m3s
         return self._draft.inlet.margin_m(suction_pa, flow_m3s, rig.temperature_c, rig.altitude_m)
 
     def discharge_pa(self, flow_m3s: float, throttle: float) -> float:
@@ -91,8 +92,9 @@ class Pump:
         rig = self._rig
         droop = ((flow_m3s + self.bypass_m3s) / LPM / rig.pump_rated_lpm) ** 2
         rise_kpa = rig.pump_shutoff_kpa * (throttle**2 - droop) + rig.pump_rated_kpa * droop
-        sound = min(max(1 + self.margin_m(flow_m3s) / _COLLAPSE_M, 0.0), 1.0)
-        return max(self.suction_pa(flow_m3s) + rise_kpa * 1000, 0.0) * sound
+        suction_pa = self.suction_pa(flow_m3s)
+        sound = min(max(1 + self._margin_m(flow_m3s, suction_pa) / _COLLAPSE_M, 0.0), 1.0)
+        return max(suction_pa + rise_kpa * 1000, 0.0) * sound
 
     def greatest_flow_m3s(self, wanted_m3s: float) -> float:
         """As much of a bench valve's flow as cavitation allows."""
@@ -269,6 +271,5 @@ def on_bench(
 
 
 def _state(pump: Pump, flow_m3s: float, pump_pa: float, solution: Solution | None) -> WaterState:
-    return WaterState(
-        flow_m3s, pump.suction_pa(flow_m3s), pump_pa, pump.margin_m(flow_m3s), solution
-    )
+    suction_pa = pump.suction_pa(flow_m3s)
+    return WaterState(flow_m3s, suction_pa, pump_pa, pump._margin_m(flow_m3s, suction_pa), solution)
