@@ -11,15 +11,15 @@ from struct import pack_into
 
 import clock
 import micropython
-from clock import DUE, FRAME_US, MOST_PER_FRAME, NEVER, NOW, WATCHDOG_AT, schedule, table, wait
-from micropython import const
+from clock import DUE, FRAME_US, HUNG, MOST_PER_FRAME, NEVER, NOW, schedule, table, wait
+from micropython import const, heap_lock, heap_unlock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any, NoReturn
 
-    from portable import ptr8, ptr32
+    from portable import ptr8, ptr16, ptr32
 
 GPIO_COUNT = const(30)
 ADC_WORD, CONVERTER_WORD = 11, 43  # where their codes start in a request
@@ -38,17 +38,26 @@ _MEASURE_HEAP = const(5)
 _LOCK_HEAP = const(6)
 _EITHER = const(12)  # a pulse has no width here, so it interrupts once whatever the trigger
 _SOFT_QUEUE = const(8)
+_HALF_FRAME_US = const(10_000)
+
+# In this frame: the level of the PWM pin and of the motor's drive, summed over time until when.
+_areas = array("i", (0, 0, 0))
+_PWM = const(0)
+_DUTY = const(1)
+_UNTIL = const(2)
 
 
 class Chip:
-    """The state that the fake peripherals share."""
+    """The state that the fake peripherals share.
+
+    What runs in every frame is a function, as MicroPython searches the attributes for a method.
+    """
 
     def __init__(self) -> None:
         self.request = array("H", bytes(_REQUEST_BYTES))
         self.received = bytearray(MOST_PER_FRAME)
         self.grounded = self.pulled_up = self.conditions = self.events = self.levels = self.pwm = 0
         self.raised = self.driven = 0
-        self.pwm_area = self.duty_area = self.area_until = 0
         self.shown = bytearray(MOST_PER_FRAME)
         self.shown_count = 0
         self.sent = bytearray(MOST_PER_FRAME)
@@ -57,7 +66,7 @@ class Chip:
         self.heap_free = 0
         self.pins: list[Any] = [None] * GPIO_COUNT
         self.uart: Any = None
-        self.masked = self.in_native_call = self.interrupted = self.hung = self.broken = False
+        self.masked = self.in_native_call = self.interrupted = self.broken = False
         self.latched = 0  # pins whose edge came while interrupts were off
         self.unserved = 0  # bytes that have come to the UART meanwhile
         self.queued: list[Any] = [None] * _SOFT_QUEUE
@@ -68,26 +77,20 @@ class Chip:
     def wire(self, wiring: "dict[str, Any]") -> None:
         """Learn where the board has its signals. One that is not wired goes to no pin."""
         self.wiring = wiring
-        self.pulse_pins = wiring["flowmeter"], wiring["tach"], wiring["bypass"], -1
+        self.pulse_pins = wiring["flowmeter"], wiring["tach"], wiring["bypass"]
         self.pwm_pin, self.driver_pin = wiring["injector_pwm"], wiring["driver_enable"]
         self.enable_mask = 0 if wiring["injector_enable"] < 0 else 1 << wiring["injector_enable"]
         self.enable_pin, self.driver_on = wiring["injector_enable"], wiring["driver_on"]
-
-    @micropython.viper
-    def driving_bus(self) -> bool:
-        pin = int(self.driver_pin)
-        if pin < 0 or not int(self.driven) >> pin & 1:
-            return False
-        return int(self.levels) >> pin & 1 == int(self.driver_on)
 
     def connect(
         self, read: "Callable[[Any, int], None]", write: "Callable[[Any, int], None]", kept: "Any"
     ) -> None:
         """Start the first frame. `kept` is the file that carries scratch words over a reset."""
-        self._read, self._write, self._kept = read, write, kept
+        self.read, self.write, self._kept = read, write, kept
         self.was_reset = bool(kept.readinto(self.scratch))
-        clock.run_until = self._run_until
-        wait(self._begin_frame())
+        clock.on_pulse, clock.on_frame = _pulse, _next_frame
+        clock.on_watchdog = lambda: self.reset(WATCHDOG)
+        wait(_begin_frame())
 
     @micropython.native
     def block(self, duration_us: int) -> None:
@@ -96,7 +99,7 @@ class Chip:
         wait(duration_us)
         self.in_native_call = False
         if (self.queued_count or self.interrupted) and not self.masked:
-            self._catch_up()
+            _catch_up()
 
     @micropython.native
     def mask(self, masked: bool) -> None:
@@ -109,150 +112,24 @@ class Chip:
             latched, self.latched = self.latched, 0
             for gpio in range(GPIO_COUNT):
                 if latched >> gpio & 1:
-                    self._interrupt(gpio, _EITHER)
+                    _interrupt(gpio, _EITHER)
             schedule()
-
-    @micropython.native
-    def drive(self, gpio: int, level: int) -> None:
-        """Set an output's mean level, 0 to 65535."""
-        high = 1 if level else 0
-        if gpio == self.pwm_pin or gpio == self.enable_pin:
-            self._integrate(table[NOW])
-            if gpio == self.pwm_pin:
-                self.pwm = level
-        elif gpio == self.driver_pin and self.uart and high != self.levels >> gpio & 1:
-            self.uart.turn_around()
-        self.levels = self.levels & ~(1 << gpio) | high << gpio
 
     def reset(self, cause: int) -> "NoReturn":
         """Let go of every pin and stop. The host starts a new process."""
         for gpio in range(GPIO_COUNT):
-            self.drive(gpio, 0)
+            drive(gpio, 0)
         self.driven = 0
         self.events |= RESET | cause
         self._kept.seek(0)
         self._kept.write(self.scratch)
         self._kept.flush()
         while True:
-            self._end_frame()
-            self._begin_frame()
+            _end_frame()
+            _begin_frame()
 
-    @micropython.viper
-    def _run_until(self, end: int) -> int:
-        at, now, due = ptr32(table), int(NOW), int(DUE)
-        while end >= at[due] or self.hung:
-            if at[due] > at[now]:
-                at[now] = at[due]
-            if at[now] >= at[int(WATCHDOG_AT)]:
-                self.reset(WATCHDOG)
-            if at[due] == int(FRAME_US):
-                self._end_frame()
-                end = int(max(end - int(FRAME_US), self._begin_frame()))
-                if self.interrupted and not self.in_native_call:
-                    self._catch_up()
-            else:
-                self._interrupt(self.pulse_pins[clock.take_pulse()], _EITHER)
-                schedule()
-        if end > at[now]:
-            at[now] = end
-        return 0
-
-    def _interrupt(self, gpio: int, edge: int) -> None:
-        pin = self.pins[gpio] if gpio >= 0 else None
-        if pin is None or not pin.trigger & edge:
-            return
-        if self.masked:
-            self.latched |= 1 << gpio
-        elif pin.hard:
-            micropython.heap_lock()
-            try:
-                table[DUE] = NEVER  # no other event may break into a handler
-                pin.handler(pin)
-                micropython.heap_unlock()
-            except Exception as error:
-                micropython.heap_unlock()
-                pin.trigger = 0
-                sys.stdout.write("Uncaught exception in IRQ callback handler\n")
-                sys.print_exception(error)
-        elif self.queued_count < _SOFT_QUEUE:
-            self.queued[self.queued_count] = pin
-            self.queued_count += 1
-            if not self.in_native_call:
-                self._catch_up()
-
-    def _catch_up(self) -> None:
-        """Run what the interpreter runs between bytecodes: soft handlers, then Ctrl-C."""
-        if self.queued_count:
-            table[DUE] = NEVER
-            for index in range(self.queued_count):
-                try:
-                    self.queued[index].handler(self.queued[index])
-                except Exception as error:
-                    sys.print_exception(error)
-            self.queued_count = 0
-            schedule()
-        if self.interrupted:
-            self.interrupted = self.hung = False
-            raise KeyboardInterrupt
-
-    @micropython.native
-    def _integrate(self, until: int) -> None:
-        # At most 20,000 µs × 2^15, under 2^30.
-        if until > FRAME_US:
-            until = FRAME_US
-        area = (until - self.area_until) * (self.pwm + 1 >> 1)
-        self.area_until = until
-        self.pwm_area += area
-        if self.levels & self.enable_mask:
-            self.duty_area += area
-
-    @micropython.native
-    def _end_frame(self) -> None:
-        self._integrate(FRAME_US)
-        baud = parity = 0
-        if self.uart:
-            self.uart.end_frame()
-            baud, parity = self.uart.baud, self.uart.format
-        reply, sent, shown = self.reply, self.sent_count, self.shown_count
-        size = _REPLY_BYTES + 3 * sent + shown
-        duty = min(self.duty_area // (FRAME_US // 2), 65535)
-        pwm = min(self.pwm_area // (FRAME_US // 2), 65535)
-        pack_into("<HHHHI", reply, 0, size - 2, duty, pwm, self.events, self.levels)
-        pack_into("<IIHHHI", reply, 12, baud, self.heap_free, parity, sent, shown, self.driven)
-        copy(reply, _REPLY_BYTES + 2 * sent, self.sent, 0, sent)
-        copy(reply, _REPLY_BYTES + 3 * sent, self.shown, 0, shown)
-        self._write(reply, size)
-        self.pwm_area = self.duty_area = self.area_until = self.heap_free = 0
-        self.sent_count = self.shown_count = 0
-        self.events &= STOPPED | (FLASH if self.masked else 0)
-        clock.end_frame()
-
-    @micropython.native
-    def _begin_frame(self) -> int:
-        """Take the next request, and return the µs for which it stalls the processor."""
-        request = self.request
-        self._read(request, _REQUEST_BYTES)
-        self.conditions = request[0] >> 8 | request[10] << 8
-        self.raised = request[8] | request[9] << 16
-        pulses = clock.begin_frame(request[1], request[_BYPASS_WORD], request[2])
-        count = request[3]
-        if pulses + count:
-            self._read(clock.times, 2 * (pulses + count))
-        if count:
-            self._read(self.received, count)
-        if self.uart:
-            self.uart.begin_frame(pulses, count)
-        grounded = request[4] | request[5] << 16
-        if grounded != self.grounded:
-            changed, self.grounded = grounded ^ self.grounded, grounded
-            for gpio in range(GPIO_COUNT):
-                if changed >> gpio & 1:
-                    self._interrupt(gpio, FALLING if grounded >> gpio & 1 else RISING)
-        schedule()
-        action = request[0] & 0xFF
-        return action and self._act(action, request[6] | request[7] << 16)
-
-    def _act(self, action: int, argument: int) -> int:
+    def act(self, action: int, argument: int) -> int:
+        """Carry out the host's action, and return the µs for which it stalls the processor."""
         if action == _CTRL_C:
             self.interrupted = True
         elif action == _EXCEPTION:
@@ -260,12 +137,12 @@ class Chip:
         elif action == _STALL:
             return 1000 * argument
         elif action == _HANG:
-            self.hung = True
+            table[HUNG] = 1
         elif action == _MEASURE_HEAP:
             gc.collect()
             self.heap_free = gc.mem_free()
         elif action == _LOCK_HEAP:
-            micropython.heap_lock()
+            heap_lock()
         return 0
 
 
@@ -277,6 +154,151 @@ def copy(target: object, at: int, source: object, start: int, count: int) -> int
     for index in range(count):
         to[at + index] = of[start + index]
     return count
+
+
+@micropython.viper
+def driving_bus() -> bool:
+    pin = int(chip.driver_pin)
+    if pin < 0 or not int(chip.driven) >> pin & 1:
+        return False
+    return int(chip.levels) >> pin & 1 == int(chip.driver_on)
+
+
+@micropython.viper
+def drive(gpio: int, level: int) -> int:
+    """Set an output's mean level, 0 to 65535."""
+    high, levels = 1 if level else 0, int(chip.levels)
+    if gpio == int(chip.pwm_pin):
+        _integrate(table[NOW])
+        chip.pwm = level
+    elif gpio == int(chip.enable_pin):
+        _integrate(table[NOW])
+    elif gpio == int(chip.driver_pin) and high != levels >> gpio & 1 and chip.uart:
+        chip.uart.turn_around()
+    if high != levels >> gpio & 1:
+        chip.levels = levels ^ 1 << gpio
+    return 0
+
+
+@micropython.viper
+def _integrate(until: int) -> int:
+    # At most 20,000 µs × 2^15, under 2^30.
+    areas = ptr32(_areas)
+    if until > int(FRAME_US):
+        until = int(FRAME_US)
+    area = (until - areas[_UNTIL]) * (int(chip.pwm) + 1 >> 1)
+    areas[_UNTIL] = until
+    areas[_PWM] += area
+    if int(chip.levels) & int(chip.enable_mask):
+        areas[_DUTY] += area
+    return 0
+
+
+def _pulse(train: int) -> None:
+    _interrupt(chip.pulse_pins[train], _EITHER)
+
+
+def _interrupt(gpio: int, edge: int) -> None:
+    pin = chip.pins[gpio] if gpio >= 0 else None
+    if pin is None or not pin.trigger & edge:
+        return
+    if chip.masked:
+        chip.latched |= 1 << gpio
+    elif pin.hard:
+        heap_lock()
+        try:
+            table[DUE] = NEVER  # no other event may break into a handler
+            pin.handler(pin)
+            heap_unlock()
+        except Exception as error:
+            heap_unlock()
+            pin.trigger = 0
+            sys.stdout.write("Uncaught exception in IRQ callback handler\n")
+            sys.print_exception(error)
+    elif chip.queued_count < _SOFT_QUEUE:
+        chip.queued[chip.queued_count] = pin
+        chip.queued_count += 1
+        if not chip.in_native_call:
+            _catch_up()
+
+
+def _catch_up() -> None:
+    """Run what the interpreter runs between bytecodes: soft handlers, then Ctrl-C."""
+    if chip.queued_count:
+        table[DUE] = NEVER
+        for index in range(chip.queued_count):
+            try:
+                chip.queued[index].handler(chip.queued[index])
+            except Exception as error:
+                sys.print_exception(error)
+        chip.queued_count = 0
+        schedule()
+    if chip.interrupted:
+        chip.interrupted, table[HUNG] = False, 0
+        raise KeyboardInterrupt
+
+
+@micropython.native
+def _next_frame() -> int:
+    _end_frame()
+    stall_us = _begin_frame()
+    if chip.interrupted and not chip.in_native_call:
+        _catch_up()
+    return stall_us
+
+
+@micropython.viper
+def _end_frame() -> int:
+    _integrate(FRAME_US)
+    uart, reply = chip.uart, chip.reply
+    areas = ptr32(_areas)
+    baud = parity = 0
+    if uart:
+        uart.end_frame()
+        baud, parity = int(uart.baud), int(uart.format)
+    sent = int(chip.sent_count)
+    shown = int(chip.shown_count)
+    size = _REPLY_BYTES + 3 * sent + shown
+    duty, pwm = areas[_DUTY] // _HALF_FRAME_US, areas[_PWM] // _HALF_FRAME_US
+    duty, pwm = duty if duty < 65535 else 65535, pwm if pwm < 65535 else 65535
+    pack_into("<HHHHI", reply, 0, size - 2, duty, pwm, chip.events, chip.levels)
+    pack_into("<IIHHHI", reply, 12, baud, chip.heap_free, parity, sent, shown, chip.driven)
+    copy(reply, _REPLY_BYTES + 2 * sent, chip.sent, 0, sent)
+    if shown:
+        copy(reply, _REPLY_BYTES + 3 * sent, chip.shown, 0, shown)
+    chip.write(reply, size)
+    areas[_PWM] = areas[_DUTY] = areas[_UNTIL] = 0
+    chip.sent_count = chip.shown_count = chip.heap_free = 0
+    chip.events &= STOPPED | FLASH if chip.masked else STOPPED
+    clock.end_frame()
+    return 0
+
+
+@micropython.viper
+def _begin_frame() -> int:
+    """Take the next request, and return the µs for which it stalls the processor."""
+    read, request = chip.read, ptr16(chip.request)
+    read(chip.request, _REQUEST_BYTES)
+    chip.conditions = request[0] >> 8 | request[10] << 8
+    chip.raised = request[8] | request[9] << 16
+    pulses = int(clock.begin_frame(request[1], request[_BYPASS_WORD], request[2]))
+    count: int = request[3]
+    if pulses + count:
+        read(clock.times, 2 * (pulses + count))
+    if count:
+        read(chip.received, count)
+    if chip.uart:
+        chip.uart.begin_frame(pulses, count)
+    grounded: int = request[4] | request[5] << 16
+    changed = grounded ^ int(chip.grounded)
+    if changed:
+        chip.grounded = grounded
+        for gpio in range(GPIO_COUNT):
+            if changed >> gpio & 1:
+                _interrupt(gpio, FALLING if grounded >> gpio & 1 else RISING)
+    schedule()
+    action: int = request[0] & 0xFF
+    return int(chip.act(action, request[6] | request[7] << 16)) if action else 0
 
 
 chip = Chip()

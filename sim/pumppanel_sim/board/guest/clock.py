@@ -25,17 +25,21 @@ DUE = const(1)  # the next pulse, watchdog expiry or end of frame
 WATCHDOG_AT = const(2)
 FRAME_AT_MS = const(3)  # what `ticks_ms` gave as the frame began
 _FRAME_AT_US = const(4)
-_TRAINS = const(5)  # for the flowmeter, tach and bypass meter: its next place in `times`, its end
-_TRAINS_END = const(11)
+HUNG = const(5)  # 1 while no wait can end
+_TRAINS = const(6)  # for the flowmeter, tach and bypass meter: its next place in `times`, its end
+_TRAINS_END = const(12)
 
 _MASK = const((1 << 30) - 1)
 _HALF = const(1 << 29)
 _CALL_US = const(2)  # so that a busy wait ends
 
 # Both tick counters wrap a few seconds after every start.
-table = array("i", (0, 0, NEVER, -5_000, -3_000_000, 0, 0, 0, 0, 0, 0))
+table = array("i", (0, 0, NEVER, -5_000, -3_000_000, 0, 0, 0, 0, 0, 0, 0))
 times = array("H", bytes(8 * MOST_PER_FRAME))  # as the request gives them
-run_until: "Any" = None  # the chip's, for a wait in which something is due
+# What the chip does when each is due. Ending a frame gives the µs for which the next one stalls.
+on_pulse: "Any" = None
+on_watchdog: "Any" = None
+on_frame: "Any" = None
 
 
 @micropython.viper
@@ -51,6 +55,31 @@ def wait(duration_us: int) -> int:
 
 
 @micropython.viper
+def run_until(end: int) -> int:
+    """For a wait in which something is due."""
+    clock, edges = ptr32(table), ptr16(times)
+    while end >= clock[DUE] or clock[HUNG]:
+        due = clock[DUE]
+        if due > clock[NOW]:
+            clock[NOW] = due
+        if clock[NOW] >= clock[WATCHDOG_AT]:
+            on_watchdog()
+        if due == FRAME_US:
+            stall_us = int(on_frame())
+            end = end - FRAME_US if end - FRAME_US > stall_us else stall_us
+            continue
+        for train in range(_TRAINS, _TRAINS_END, 2):
+            if clock[train] < clock[train + 1] and edges[clock[train]] == due:
+                clock[train] += 1
+                on_pulse((train - _TRAINS) >> 1)
+                break
+        schedule()
+    if end > clock[NOW]:
+        clock[NOW] = end
+    return 0
+
+
+@micropython.viper
 def schedule() -> int:
     """Find what is due next."""
     clock, edges = ptr32(table), ptr16(times)
@@ -60,17 +89,6 @@ def schedule() -> int:
             due = edges[clock[train]]
     clock[DUE] = due
     return int(due)
-
-
-@micropython.viper
-def take_pulse() -> int:
-    """The train whose pulse is due: 0 the flowmeter, 1 the tach, 2 the bypass meter, 3 none."""
-    clock, edges = ptr32(table), ptr16(times)
-    for train in range(_TRAINS, _TRAINS_END, 2):
-        if clock[train] < clock[train + 1] and edges[clock[train]] == clock[DUE]:
-            clock[train] += 1
-            return (train - _TRAINS) >> 1
-    return 3
 
 
 @micropython.viper
@@ -104,6 +122,17 @@ def ticks_us() -> int:
     else:
         run_until(clock[NOW] + _CALL_US)
     return int(clock[_FRAME_AT_US] + clock[NOW] - _CALL_US & _MASK)
+
+
+@micropython.viper
+def sleep_us(duration: int) -> object:
+    clock = ptr32(table)
+    end = clock[NOW] + (duration if duration > _CALL_US else _CALL_US)
+    if end < clock[DUE]:
+        clock[NOW] = end
+    else:
+        run_until(end)
+    return None
 
 
 def ticks_ms() -> int:

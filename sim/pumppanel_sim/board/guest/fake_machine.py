@@ -10,6 +10,7 @@ from chip import (
     RISING,
     chip,
     copy,
+    drive,
 )
 from clock import DUE, NOW, WATCHDOG_AT, schedule, table, wait
 from fake_modules import SoftI2C as SoftI2C
@@ -74,7 +75,7 @@ class Pin:
         if mode is not None:  # takes the pin back from the PWM
             self.output, self.modulated = mode == Pin.OUT, False
             chip.driven = chip.driven & ~(1 << self.gpio) | self.output << self.gpio
-            chip.drive(self.gpio, 65535 if self.output and self.latch else 0)
+            drive(self.gpio, 65535 if self.output and self.latch else 0)
 
     def value(self, level: object = None) -> "int | None":
         if level is None:
@@ -86,7 +87,7 @@ class Pin:
         if latch != self.latch:
             self.latch = latch
             if self.output and not self.modulated:
-                chip.drive(self.gpio, 65535 * latch)
+                drive(self.gpio, 65535 * latch)
         return None
 
     __call__ = value
@@ -136,15 +137,15 @@ class PWM:
             duty = ((duty * steps + 32767) % 2**32 // 65535 & 0xFFFF) * 65535 // steps
             self._duty = duty
         else:
-            self._duty = min(duty, 65535)
+            self._duty = duty if duty < 65535 else 65535
         if self._pin.modulated and self._freq:
-            chip.drive(self._pin.gpio, min(duty, 65535))
+            drive(self._pin.gpio, duty if duty < 65535 else 65535)
         return None
 
     def deinit(self) -> None:
         """The counter stops where it is. Take the worse case: the pin stays high."""
         if self._pin.modulated and self._duty:
-            chip.drive(self._pin.gpio, 65535)
+            drive(self._pin.gpio, 65535)
 
 
 def _fail_if_broken() -> None:

@@ -1,6 +1,7 @@
 """The `time` module of the virtual board: 30-bit ticks, as on a Pico."""
 
 import micropython
+from clock import sleep_us as sleep_us
 from clock import ticks_ms as ticks_ms
 from clock import ticks_us as ticks_us
 from clock import wait
@@ -21,12 +22,6 @@ def ticks_add(ticks: int, delta: int) -> int:
     if delta <= 0 - _HALF or delta >= _HALF:
         raise OverflowError("ticks interval overflow")
     return ticks - _HALF + delta & _MASK ^ _HALF
-
-
-@micropython.viper
-def sleep_us(duration: int) -> object:
-    wait(duration if duration > _CALL_US else _CALL_US)
-    return None
 
 
 @micropython.viper

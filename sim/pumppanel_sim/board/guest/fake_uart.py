@@ -1,7 +1,7 @@
 """The Pico's UART behind an RS-485 transceiver, after ports/rp2/machine_uart.c."""
 
 import micropython
-from chip import ECHO, chip, copy
+from chip import ECHO, chip, copy, driving_bus
 from clock import FRAME_US, NEVER, NOW, table, times, wait
 from micropython import const
 
@@ -28,15 +28,6 @@ def _stamp(reply: object, first: int, count: int, time_us: int, step_us: int) ->
         at += 2
         time_us += step_us
     return count
-
-
-@micropython.viper
-def _first_after(now: int, first: int, end: int) -> int:
-    """The place of the first byte that has not arrived yet."""
-    arrivals = ptr16(times)
-    while first < end and arrivals[first] <= now:
-        first += 1
-    return first
 
 
 class UART:
@@ -111,9 +102,10 @@ class UART:
                 self._rx_count -= count
                 copy(self._rx, 0, self._rx, count, self._rx_count)
                 done += count
-                deadline = self._after(self._timeout_char_ms)
             if done == size:
                 return done
+            if count:
+                deadline = self._after(self._timeout_char_ms)
             if deadline <= 0:
                 return done or None
             step = min(deadline, self._byte_us)
@@ -152,26 +144,16 @@ class UART:
         while not self.txdone():
             wait(self._byte_us // 8)
 
-    @micropython.native
-    def catch_up(self) -> None:
+    @micropython.viper
+    def catch_up(self) -> int:
         """Move the bytes whose time has come."""
-        now = min(table[NOW], FRAME_US)
-        driving = chip.driving_bus()
-        if now >= self.rx_at:
-            first = self._arrived
-            last = self._arrived = _first_after(now, first, self._arriving)
-            self.rx_at = times[last] if last < self._arriving else NEVER
-            if not driving:
-                self._receive(chip.received, first - self._times_at, last - first)
-        if now >= self._tx_at:
-            count = min((now - self._tx_at) // self._byte_us + 1, self._tx_end - self._tx_next)
-            if driving:
-                self._transmit(1 if self._spoiled else 0, count)
-            self._spoiled = False
-            self._tx_next += count
-            self._tx_at += count * self._byte_us
-            if self._tx_next == self._tx_end:
-                self._tx_at = NEVER
+        now, frame_us = int(table[NOW]), int(FRAME_US)
+        now = now if now < frame_us else frame_us
+        if now >= int(self.rx_at):
+            self._arrive(now)
+        if now >= int(self._tx_at):
+            self._leave(now)
+        return 0
 
     def turn_around(self) -> None:
         """Driver-enable is about to change, which ruins a byte that is on its way."""
@@ -195,21 +177,46 @@ class UART:
     def _queue(self, buffer: "Any", start: int, size: int) -> int:
         waiting = self._tx_end - self._tx_next
         count = min(size, self._tx_room - waiting)
-        copy(self._tx, 0, self._tx, self._tx_next, waiting)
+        if waiting:
+            copy(self._tx, 0, self._tx, self._tx_next, waiting)
         copy(self._tx, waiting, buffer, start, count)
         self._tx_next, self._tx_end = 0, waiting + count
         if count and not waiting:
             self._tx_at = table[NOW] + self._byte_us
         return count
 
-    def _transmit(self, skip: int, count: int) -> None:
-        count -= skip
-        first_us = self._tx_at + skip * self._byte_us
-        _stamp(chip.reply, chip.sent_count, count, first_us, self._byte_us)
-        copy(chip.sent, chip.sent_count, self._tx, self._tx_next + skip, count)
-        chip.sent_count += count
-        if chip.conditions & ECHO:
-            self._receive(self._tx, self._tx_next + skip, count)
+    @micropython.viper
+    def _arrive(self, now: int) -> int:
+        arrivals, end = ptr16(times), int(self._arriving)
+        first = last = int(self._arrived)
+        while last < end and arrivals[last] <= now:
+            last += 1
+        self._arrived, self.rx_at = last, arrivals[last] if last < end else int(NEVER)
+        if not driving_bus():
+            self._receive(chip.received, first - int(self._times_at), last - first)
+        return 0
+
+    @micropython.viper
+    def _leave(self, now: int) -> int:
+        at_us, byte_us = int(self._tx_at), int(self._byte_us)
+        first = int(self._tx_next)
+        end = first + (now - at_us) // byte_us + 1
+        if end < int(self._tx_end):
+            self._tx_at = at_us + (end - first) * byte_us
+        else:
+            end, self._tx_at = int(self._tx_end), NEVER
+        if self._spoiled:
+            first, at_us = first + 1, at_us + byte_us
+            self._spoiled = False
+        self._tx_next = end
+        if driving_bus():
+            sent = int(chip.sent_count)
+            _stamp(chip.reply, sent, end - first, at_us, byte_us)
+            copy(chip.sent, sent, self._tx, first, end - first)
+            chip.sent_count = sent + end - first
+            if chip.conditions & ECHO:
+                self._receive(self._tx, first, end - first)
+        return 0
 
     def _receive(self, source: bytearray, start: int, count: int) -> None:
         if chip.masked:  # nothing empties the FIFO while interrupts are off
