@@ -100,6 +100,6 @@ class Creep:
         self._kicked_ms += elapsed_ms
         self._overdue_ms = min(self._overdue_ms + elapsed_ms, 2000)
         self._sticky_starts = _STICKY_STARTS
-        if sticky or not (self._settling or self._starting):  # a slow start is no proof
+        if not self._settling:
             self.sticking = _STICKY_PULSES
         self.add_load(elapsed_ms * (16 + (self._overdue_ms >> 3)))

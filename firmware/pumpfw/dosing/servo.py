@@ -117,6 +117,8 @@ class Servo:
         correction_chz = min(max(correction_chz, -reach_chz), reach_chz)
         speed_chz = target_chz + correction_chz + shortfall_chz
         speed_chz = creep.step(speed_chz, pulses, elapsed_ms, debt, sticky)
+        if not sticky and target_chz < least_chz >> 1:
+            creep.sticking = 0  # in bursts this sparse, a free motor too is sometimes slow to start
         easing = self._driving
         self._driving = speed_chz
         if easing and not (speed_chz or sticky) and target_chz > least_chz >> 1:
