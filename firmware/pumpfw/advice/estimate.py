@@ -8,6 +8,8 @@ opens again only for other lines or another pressure, so no slow fault is learnt
 Pressures are in 0.1 kPa, and are means over the paths that the water takes.
 """
 
+from micropython import const
+
 from pumpfw.advice import thresholds as t
 from pumpfw.advice.thresholds import WHOLE
 from pumpfw.hydraulics.flow_split import FLOW
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
     from pumpfw.hydraulics.lay import Lay
     from pumpfw.hydraulics.losses import Losses
     from pumpfw.registers import Registers
+
+_ON_CHART = const(4096)
 
 
 class _Kind:
@@ -64,6 +68,7 @@ class Estimate:
         # Of the last solution
         self.loss = self.preset = self.friction = 0  # the last is the hose's part of `preset`
         self.valves = self.holding = 0  # what gates take, and what automatic nozzles hold
+        self.excess = 0  # of `loss` over `preset`
         self.level = self.error = self.gap = self.noise = 0
         self._open = self._holds = self._learning = self._polymer_down = self._polymer_up = 0
         self.restart()
@@ -74,7 +79,8 @@ class Estimate:
         fill(self.factors, 0, NODES, self.nozzles.proved or WHOLE)
         fill(self.factors, 0, sections + 1, self.hose.proved or WHOLE)
         self.polymer = WHOLE  # a factor on all the hose, for polymer that differs from its credit
-        self.known = self._anchor = self._chart_error = 0
+        self.known = self._anchor = 0
+        self._off_chart = _ON_CHART  # the loss that is seen over the chart's, once that is left
         self.vouched = self.by_chart = False
         self.spread = WHOLE
         self.arrange(self._open)
@@ -90,7 +96,7 @@ class Estimate:
                 self.known |= new
         if lines != self._open:  # the operator's word was of the others
             self.vouched = self.by_chart = False
-            self._chart_error = 0
+            self._off_chart = _ON_CHART
         self._open, new = lines, lines & ~self.known
         self._learning = ~lay.paths(self.known) if new else -1
         self.spread = WHOLE if new else t.OTHER_LINES
@@ -107,24 +113,24 @@ class Estimate:
         self.reopen()
         self._find_room()
         if not -self._room(-1) - further <= self.gap <= self._room(1) + further or self.by_chart:
-            error = self.error + self.loss + part(self.loss, self._chart_error) - self.preset
             self.restart()
             self.vouched = self.by_chart = True
-            self._chart_error = ratio(error, self.preset + 1)
+            self._off_chart = muldiv(max(self.loss + self.error, 1), _ON_CHART, self.preset + 1)
 
     def compare(self, live: "Network", implied: int) -> None:
         """Take a solution for the present flow, which needs `implied` at the pump."""
         self._add_up(live)
         self._find_room()
-        reading, loss = self._reading, self.loss
-        self.level = implied - loss - self.valves
-        implied += part(loss + self.valves, self._chart_error)
+        self.level, self.excess = implied - self.loss - self.valves, self.loss - self.preset
+        reading, loss = self._reading, min(muldiv(self.loss, self._off_chart, _ON_CHART), 1 << 19)
+        implied += loss - self.loss
+        self.loss = loss
         behind = ratio(loss, loss + self.valves + 1)  # a gate's loss follows its line's
         self.error = part(reading.pressure - implied, behind)
         self.gap = part(max(reading.lowest - implied, min(reading.highest - implied, 0)), behind)
         scatter = 2 * t.DEVIATIONS * min(self._inputs[regs.FLOW_SCATTER], 500)  # 0.1 % of the loss
         self.noise = muldiv(loss - self.holding, scatter, 1000)
-        seen = ratio(loss + part(loss, self._chart_error) + 1, self.preset + 1)
+        seen = ratio(loss + 1, self.preset + 1)
         self._inputs[regs.LOSS_SEEN] = part(1000, seen + 8)
         doubt = min(part(loss, self.spread), max(self._room(-1), self._room(1)))
         self._inputs[regs.LOSS_SPREAD] = part(1000, ratio(doubt, self.preset + 1) + 8)
@@ -201,6 +207,10 @@ class Estimate:
         doubt = min(doubt, self._room(self.gap))
         return doubt + self.noise + t.GAUGE_NOISE + part(self.loss - self.holding, t.MODEL_ERROR)
 
+    def runs_free(self) -> bool:
+        """Whether more flows than any sound lay passes, with no allowance for noise or polymer."""
+        return self.error < -self.hose.down - self.nozzles.down
+
     def when_filling(self, filled: int) -> int:
         """The most pump pressure that this flow could take, with this share of the hose full."""
         hose = t.TREATED_HOSE + part(min(filled, t.FIRST_FLOW >> 1), t.LIKELY_HOSE)
@@ -249,7 +259,7 @@ class Estimate:
     def _correct(self, step: int) -> int:
         """Share a correction between the hose and the nozzles. Returns how much they took."""
         if self.by_chart:
-            self._chart_error = min(self._chart_error + ratio(step, self.loss + 1), 3 * WHOLE)
+            self._off_chart = muldiv(self._off_chart, max(self.loss + step, 1), self.loss + 1) + 1
             return step
         hose, nozzles = self.hose, self.nozzles
         share = t.NOZZLE_DEVIATION * nozzles.preset

@@ -11,7 +11,7 @@ from pumpfw.advice.proof import Proof
 from pumpfw.advice.reading import Reading
 from pumpfw.advice.thresholds import WHOLE
 from pumpfw.evidence import Evidence
-from pumpfw.integers import part, ratio
+from pumpfw.integers import muldiv, part, ratio
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     EXPLANATION,
@@ -51,6 +51,7 @@ class LayCheck:
         self.too_much = Evidence(t.BURST_ALARM_TICKS, t.CLEAR_TICKS)
         self.too_little = Evidence(t.HANDLING_TICKS, t.CLEAR_TICKS)
         self._best = self._second = self._best_score = self._second_score = 0
+        self.recognised = False
         self.restart()
 
     def restart(self) -> None:
@@ -66,6 +67,7 @@ class LayCheck:
 
     def loaded(self) -> None:
         """The lay has been read, or its hose may have been changed."""
+        self.recognised = False  # the lay has fitted its preset, at a flow that tells
         self.proof.load()
         self.estimate.restart()
 
@@ -129,7 +131,12 @@ class LayCheck:
                 seen = -1
             elif reading.heading > filling + t.GAUGE_ZERO and way <= 0:
                 seen = ratio(loss + estimate.error, estimate.preset + 1)
-            phases.judge(seen, ratio(estimate.noise + t.GAUGE_NOISE, 2 * loss + 1), way < 0, ticks)
+            phases.judge(
+                seen,
+                ratio(estimate.noise + t.GAUGE_NOISE, 2 * loss + 1),
+                estimate.runs_free(),
+                ticks,
+            )
         if phases.filling and way <= 0:
             self._offer(EXPLANATION_FILLING, -1)
         elif way:
@@ -137,6 +144,9 @@ class LayCheck:
         elif reading.steady:
             self.too_much.weigh(False, ticks)
             self.too_little.weigh(False, ticks)
+        if not (way or self.recognised or phases.unsure()):
+            telling = muldiv(max(self._inputs[regs.FLOW_NEEDED], 0), t.TELLING_FLOW, 1000)
+            self.recognised = self._inputs[regs.FLOW] >= telling and reading.steady
         self._publish()
 
     def _offer(self, explanation: int, score: int) -> None:
@@ -170,7 +180,7 @@ class LayCheck:
         """A fault is named once it has stood. Behind a question about a line, it waits longer."""
         best, wait = self._best, t.NAMING_TICKS
         if best == EXPLANATION_OPENED:
-            wait = t.OPENED_TICKS
+            wait = t.OPENED_TICKS if self.way < 0 else wait
         elif best == EXPLANATION_SHUT or best == EXPLANATION_GATED:
             wait = t.SHUT_TICKS
         elif best == EXPLANATION_BURST or best == EXPLANATION_KINK:

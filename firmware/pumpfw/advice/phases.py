@@ -26,6 +26,7 @@ class Phases:
         self._reading = reading
         self._open = self._flowing = self._drained = self._volume_ml = self._usual_flow = 0
         self.filling = 0
+        self.watched = 0  # by transducers, which show whether they are open
         self._restart_count()
 
     def _restart_count(self) -> None:
@@ -107,7 +108,8 @@ class Phases:
 
     def several(self) -> bool:
         """Whether more than one discharge is taken to be filling. Some may really be shut."""
-        return self.filling & self.filling - 1 != 0 and self._lay.table[CHILDREN] > 1
+        lines = self.filling & ~self.watched
+        return lines & lines - 1 != 0 and self._lay.table[CHILDREN] > 1
 
     def unsure(self) -> bool:
         """Whether the water may not have reached every open nozzle."""

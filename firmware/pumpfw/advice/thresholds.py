@@ -80,6 +80,7 @@ NAMING_TICKS = const(40)  # of steady readings before a leak or a bail is named
 OPENED_TICKS = const(105)  # after these two, a question about a line also names the fault
 SHUT_TICKS = const(300)  # that reads alike
 GATING_TICKS = const(200)  # that it takes to set a gate
+REFUSED_TICKS = const(600)  # for which the operator's no stands, since valves move
 READING_TICKS = const(60)  # ACK is held for a second, and the display lags
 BURST_ALARM_TICKS = const(150)  # four times as long for a leak, or for a line that may have opened
 HANDLING_TICKS = const(720)  # a bail may be part shut for this long before the buzzer sounds

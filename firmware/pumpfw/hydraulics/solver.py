@@ -103,7 +103,7 @@ class Solver:
     def publish_flow(self, real: bool) -> None:
         inputs, check, report = self._inputs, self.check, self.report
         estimate, implied, discharge = check.estimate, self._implied, inputs[DISCHARGE]
-        inputs[PUMP_IMPLIED] = signed(implied - estimate.loss + estimate.preset)
+        inputs[PUMP_IMPLIED] = signed(implied - estimate.excess)
         shortfall = max(implied - discharge, 0) if real and discharge != UNAVAILABLE else 0
         # One period's jitter can pass for a step. Where no gauge bounds it, a rise waits a round.
         if real and (discharge == UNAVAILABLE or check.way > 0):
@@ -128,6 +128,8 @@ class Solver:
         # One meter cannot say where the water's front is, nor which branch is throttled.
         if real and inputs[FLOW] and check.phases.unsure():
             inputs[regs.DRAG_REDUCTION] = inputs[regs.DRAG_POSSIBLE] = UNAVAILABLE
+            report.blank_branches()
+        elif check.way and not check.recognised:  # this may not be the preset at all
             report.blank_branches()
         elif self._lay.branched and (check.way > 0 or (self.live.valves and check.way)):
             report.blank_branches()

@@ -77,6 +77,7 @@ class Lines:
         self._slice = piece
         if piece == _READ:
             self.outlets.read(self._ticks, not made_up)
+            self._check.phases.watched = self.outlets.measured
         elif piece == _JUDGE:
             self.outlets.judge(self._ticks)
         elif piece == _ARRANGE:

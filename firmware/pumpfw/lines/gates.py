@@ -69,6 +69,7 @@ class Gates:
         self.told = self.guessed = 0  # said to be gated or shut; gated with no transducer
         self.at_pump = 0  # whose valves are the pump's own
         self.wanted = 0  # of those: open, with no transducer, and worth gating
+        self.spare = 0  # or that could be gated from the pressure that the pump has now
         self.flooded = 0  # given more than serves their crews
         self.starved = False  # a transducer shows that a valve needs opening
         self.at_idle = (
@@ -211,7 +212,7 @@ class Gates:
         asking = inputs[regs.EXPLANATION] == regs.EXPLANATION_GATED or (
             fits and (check.estimate.spread < t.LEARNT or self._to_move != 0)
         )
-        to_move = self.wanted = self.flooded = 0
+        to_move = self.wanted = self.spare = self.flooded = 0
         self.starved, self.ceiling = False, MOST_PRESSURE
         for line in range(count):
             figure, bit = self.figures[line], 1 << line
@@ -223,7 +224,11 @@ class Gates:
                 to_move |= bit * (asking and self.at_pump & bit != 0)
             elif not self.at_pump & bit:
                 self.flooded |= bit * (inputs[regs.LINE_SHARE + 4 * line] > t.SERVED_FLOW)
-            elif self._spare(line, pump) > t.WORTH_GATING:
+            elif self._spare(line, pump) <= t.WORTH_GATING:
+                self.spare |= bit * (
+                    check.way > 0 and self._spare(line, discharge) > t.WORTH_GATING
+                )
+            else:
                 self.wanted |= bit
                 self.flooded |= bit * (discharge > figure)
                 self.ceiling = min(self.ceiling, figure + part(figure, t.UNGATED))

@@ -58,7 +58,7 @@ class Proposal:
         self._flows = new_table(4)
         self._refused = new_table(3)  # for each state of a valve, a bit for each set of lines
         self._best = self._lines = self._score = self._told = self._gated = self._way = 0
-        self._asked_ticks = 0
+        self._asked_ticks = self._refused_ticks = 0
         self.forget()
 
     def forget(self) -> None:
@@ -78,6 +78,7 @@ class Proposal:
         state, lines = self._inputs[PROPOSAL], self._inputs[PROPOSED_LINES]
         if lines and not yes:
             self._refused[state] |= 1 << lines
+            self._refused_ticks = 0
             self._not_shut |= lines if state == LINE_VALVE_SHUT and not lines & lines - 1 else 0
             self._ask(PROPOSAL_NONE, 0)
         elif lines and self._ticks >= t.READING_TICKS:
@@ -88,23 +89,29 @@ class Proposal:
         inputs, check, gates = self._inputs, self._check, self._gates
         if check.way != self._way:
             self._way = check.way
-            if not check.phases.filling:
+            if not check.phases.looked_empty:
                 self.forget()
+        self._refused_ticks += ticks
+        if self._refused_ticks > t.REFUSED_TICKS:
+            self._refused[0] = self._refused[1] = self._refused[2] = 0
+            self._refused_ticks = self._not_shut = 0
         self._ticks = min(self._ticks + ticks, t.READING_TICKS)
         asked = gates.wanted & gates.flooded if inputs[regs.GATE_LINE] else 0
-        self._asked_ticks = self._asked_ticks + ticks if asked else 0
-        if self._asked_ticks > t.GATING_TICKS + t.SHUT_TICKS:  # by now it may have been set
-            self._asked_ticks, self._refused[LINE_VALVE_GATED] = t.GATING_TICKS, 0
+        self._asked_ticks = min(self._asked_ticks + ticks, t.GATING_TICKS) if asked else 0
         if check.way >= 0 and not (check.reading.steady or check.phases.filling):
             return
         self._best, self._lines, self._score = PROPOSAL_NONE, 0, WHOLE
         # One line that is filling reads like several that are full, so that is the time to ask.
         filling = check.phases.filling
         unsure = filling if check.phases.looked_empty and check.phases.several() else 0
-        if check.way < 0 and not filling:
-            for line in range(0 if inputs[regs.SUSPECT_LINE] else self._lay.lines):
-                self._offer(LINE_VALVE_OPEN, shut & 1 << line, t.SHUT_SCORE)
-        elif (check.way > 0 or asked or unsure) and self._weigh(shut, asked, unsure, ticks):
+        if check.way and not (inputs[regs.SUSPECT_LINE] or (filling and check.way < 0)):
+            # With less flow, one line may have been opened as another was shut.
+            closed, score = shut, t.SHUT_SCORE
+            if check.way > 0:
+                closed, score = 0 if filling else shut & ~self._outlets.measured, t.LAST_SCORE + 1
+            for line in range(self._lay.lines):
+                self._offer(LINE_VALVE_OPEN, closed & 1 << line, score)
+        if (check.way > 0 or (asked and not check.way) or unsure) and self._weigh(shut, asked, unsure, ticks):
             return
         check.valve = regs.EXPLANATION_OPENED + self._best if self._lines else 0
         check.valve_score = self._score
@@ -128,6 +135,7 @@ class Proposal:
         """Score the ways in which less can flow. Says whether one has been adopted."""
         check, outlets, flows = self._check, self._outlets, self._flows
         flow, wanted = self._inputs[regs.FLOW], self._gates.wanted & self._gates.flooded
+        wanted = wanted or self._gates.spare
         wanted = 0 if check.phases.looked_empty else wanted
         flowing = (1 << self._lay.lines) - 1 & ~shut
         self._predict(flowing, wanted)

@@ -200,10 +200,11 @@ class Display:
 
     def _draw_alarm(self, row: int) -> None:
         put(self._line, 0, ALARM_TEXTS, 2 * self._alarm + row - 1, 20)
-        if row == 2 and self._alarm == regs.ALARM_NUMBER_TOO_MUCH_FLOW:
-            draw_suspect(self._line, self._registers, 0)
-        elif row == 2 and self._alarm == regs.ALARM_NUMBER_TOO_LITTLE_FLOW:
-            draw_suspect(self._line, self._registers, 1)
+        little = self._alarm == regs.ALARM_NUMBER_TOO_LITTLE_FLOW
+        if row == 2 and (little or self._alarm == regs.ALARM_NUMBER_TOO_MUCH_FLOW):
+            draw_suspect(self._line, self._registers, int(little))
+            if self._inputs[regs.SUSPECT_LINE] and self._clock % _TURN_TICKS > _TURN_TICKS >> 1:
+                draw(self._line, screens.CHART, self._registers)
 
     def _draw_line_item(self, text: "Line") -> None:
         at = 0 if self._screen is screens.LINE_MENU[3] else 4 * self.chosen_line

@@ -4,7 +4,7 @@ from micropython import const
 
 from pumpfw.alarms import is_among
 from pumpfw.panel import screens
-from pumpfw.panel.templates import draw, fill
+from pumpfw.panel.templates import draw
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.texts import REASON_TEXTS
 
@@ -55,9 +55,11 @@ def _draw_question(line: bytearray, registers: "Registers") -> None:
             line[column], line[column + 1] = screens.ONE + number, 43  # +
             column += 2
     line[column - 1] = 32
-    draw(line, screens.QUESTIONS[inputs[regs.PROPOSAL]], registers, column)
-    if not inputs[regs.RUNNER_UP]:
-        fill(line, column + 5 + (inputs[regs.PROPOSAL] == regs.PROPOSAL_GATED), 20, 32)
+    question = screens.QUESTIONS[inputs[regs.PROPOSAL]]
+    draw(line, question, registers, column)
+    if inputs[regs.RUNNER_UP]:
+        rival = screens.RIVALS[inputs[regs.RUNNER_UP] < regs.EXPLANATION_LEAK]
+        draw(line, rival, registers, min(column + len(question) + 1, 20))
 
 
 def draw_suspect(line: bytearray, registers: "Registers", misfit: int) -> None:
@@ -75,6 +77,9 @@ def draw_nozzle(line: bytearray, registers: "Registers", asking: int) -> None:
     gating = inputs[regs.ADVICE_REASON] == regs.ADVICE_REASON_GATE or ticks // _GATE_TICKS & 1
     if asking:
         turn = ticks // _ANSWER_TICKS % (2 if number < 0 else 3)
+        if inputs[regs.UNACKNOWLEDGED] | inputs[regs.MORE_UNACKNOWLEDGED] and not turn:
+            draw(line, screens.ACK_FIRST, registers)  # a held ACK would only silence the alarm
+            return
         if turn < 2:
             draw(line, screens.CHART if turn else screens.ANSWERS[asking - 1], registers)
             return

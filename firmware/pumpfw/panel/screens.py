@@ -70,10 +70,12 @@ FLOW_LEADS = (
 GATE = (b"GATE L  TO ##.# bar", b"GATE L  TO #### psi", regs.LINE_GATE + _PRESSURE)
 WIDE_OPEN = b"OPEN L  FULLY"
 # After LINE and its number, by the `proposal` register
-QUESTIONS = (b"OPEN? BURST?", b"GATED? KINK?", b"SHUT? KINK?")
+QUESTIONS = (b"OPEN?", b"GATED?", b"SHUT?")
+RIVALS = (b"BURST?", b"KINK?")  # the fault that reads alike, with too much flow or too little
 LEAK = b"LEAK? WRONG PRESET?"
 # While there is a question, these take turns on the second line of MAIN.
 ANSWERS = (b"YES:HOLD ACK NO:PAGE", b"ALL SOUND? HOLD ACK")
+ACK_FIRST = b"TAP ACK, THEN ANSWER"
 CHART = (
     b"CHART ##.# NOZZ ##.#",
     b"CHART #### NOZZ ####",
