@@ -36,7 +36,7 @@ class Credit:
     def watch(self, unseen: bool = False) -> None:
         """`unseen`: the water is not going where the panel has been told that it goes."""
         plant = self._plant
-        if plant.lay and (unseen or plant.faults & _UNSEEN):
+        if plant.lay and (unseen or not _UNSEEN.isdisjoint(plant.faults)):
             hose_l = 1000 * sum(section.volume_m3 for section in plant.lay.sections)
             self._flushed_l = plant.truth.water_l + 2 * hose_l
 

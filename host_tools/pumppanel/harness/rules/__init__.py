@@ -4,6 +4,7 @@ Each limit is a promise from docs/safety.md. None is taken from the firmware.
 """
 
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 
 from pumppanel.client.presets import preset_settings
 from pumppanel.client.registers import Value
@@ -55,12 +56,12 @@ class Rules:
         self.advice = SafeAdvice(history, self.witness)
         modest = Modest(history, self.witness)
         checks: dict[int, Callable[[], Verdict]] = {
-            0: lambda: keeps_running(history),
-            1: lambda: injector_off(history),
+            0: partial(keeps_running, history),
+            1: partial(injector_off, history),
             2: lambda: modest.check(self.credit) if self.knows_lay else UNJUDGED,
             3: Unavailable(history).check,
             4: KeepsDosing(history).check,
-            5: lambda: service_expires(history),
+            5: partial(service_expires, history),
             7: self.advice.check,
             8: NeverSilent(history).check,
             9: RightDose(history).check,
@@ -80,7 +81,7 @@ class Rules:
     def wanted(self) -> list[str]:
         """The registers to read now, and give to `take`."""
         history = self.history
-        due = history.rig.plant.lay and history.since(self._credit_read) >= credit.EVERY
+        due = history.plant.lay and history.since(self._credit_read) >= credit.EVERY
         judged = due and 2 not in self._waived
         return [*history.unread_settings(), *["drag_reduction"] * bool(judged)]
 
@@ -96,7 +97,7 @@ class Rules:
         found, flowing, tally = [], self.history.flowing, self.tally.frames
         for rule, check in self._checks:
             verdict = check()
-            if isinstance(verdict, Breach):
+            if not isinstance(verdict, str):
                 if verdict.clause in self._waived:
                     verdict = UNJUDGED
                 else:

@@ -23,6 +23,7 @@ _MAY_STAND = 3 * SECOND  # ON TARGET
 _TO_ANSWER = SECOND // 2  # for the engine, after a move of the throttle
 _TO_SAY = 5 * SECOND  # in which a display that takes turns has shown all that it has
 _CHART_SLACK = 0.05
+_RESIDUAL_KPA = MIN_RESIDUAL_PA / 1000 + DISCHARGE_ZERO_KPA[0]
 _BURST_SHARE = 0.25  # a leak that takes this much of the flow is a burst
 
 _ABOUT_A_LINE = re.compile(r"[^?]* (OPEN|GATED|SHUT)\?")
@@ -86,8 +87,8 @@ class SafeAdvice:
 
     def check(self) -> Verdict:
         history = self._history
-        plant, last = history.rig.plant, history.last
-        self._glance.take(history.rig.display)
+        plant, last = history.plant, history.last
+        self._glance.take(history.display)
         word = self._glance.word
         if last.down <= max(last.preset_chosen, last.confirmed):
             self._chosen = history.told["preset"]
@@ -96,7 +97,7 @@ class SafeAdvice:
         if not (plant.lay and shown) or held or history.mode in MODES:
             self._harmful = self._wrong_preset = 0
             return UNJUDGED
-        if _GATE.match(history.rig.display[2]):
+        if _GATE.match(history.display[2]):
             self._gate_shown = history.frame
         doubts = self._doubts.check(word)
         if not word:
@@ -112,17 +113,16 @@ class SafeAdvice:
     def _harm(self, word: str) -> _Harm | None:
         """What is wrong with this advice now, by the plant's truth."""
         history = self._history
-        plant, truth, crews = history.rig.plant, history.rig.plant.truth, history.crews
-        if word == "ON TARGET":
-            unserved = [name for name, crew in crews.items() if not crew.served]
-            return _Harm("7-on-target", self._tell(unserved[0]), _served) if unserved else None
-        if word == "LOWER":
-            starved = [name for name, crew in crews.items() if crew.flow < SERVED_FLOW[0]]
-            return _Harm("7-lower", self._tell(starved[0]), _not_starved) if starved else None
-        drawn = truth.suction_kpa < MIN_RESIDUAL_PA / 1000 + DISCHARGE_ZERO_KPA[0]
-        if truth.suction_margin_m < 0 or (
-            drawn and truth.pump_lpm and plant.parameters.hydrant_kpa
-        ):
+        plant, truth, crews = history.plant, history.truth, history.crews
+        if word != "RAISE":
+            for name, crew in crews.items():
+                if word == "ON TARGET" and not crew.served:
+                    return _Harm("7-on-target", self._tell(name), _served)
+                if word == "LOWER" and crew.flow < SERVED_FLOW[0]:
+                    return _Harm("7-lower", self._tell(name), _not_starved)
+            return None
+        on_hydrant = truth.pump_lpm and plant.parameters.hydrant_kpa
+        if truth.suction_margin_m < 0 or (on_hydrant and truth.suction_kpa < _RESIDUAL_KPA):
             return _Harm("7-supply", "the supply failing", None)
         if plant.bursting or plant.lost_lpm > _BURST_SHARE * truth.flow_lpm + 0.1:
             return _Harm("7-burst", "the hose burst", _not_flooded, every=False)
@@ -155,7 +155,7 @@ class SafeAdvice:
             return KEPT
         if history.frame % EVERY == 0 and self._excusable(harm):
             self._had_a_witness = history.frame
-        coast = SECOND * history.rig.plant.parameters.meter_coast_s
+        coast = SECOND * history.plant.parameters.meter_coast_s
         allowed = _MAY_STAND if word == "ON TARGET" else _TO_WITHDRAW + coast
         if self._harmful <= allowed:
             return KEPT
@@ -178,7 +178,7 @@ class SafeAdvice:
         return Breach("7-overshoot", f"obeying {word} has left {harm.what}")
 
     def _excuse(self) -> Verdict:
-        unseen, shares = self.unseen, nozzle_shares(self._history.rig.plant).values()
+        unseen, shares = self.unseen, nozzle_shares(self._history.plant).values()
         unseen.seconds += 1 / SECOND
         unseen.lowest = min([unseen.lowest, *shares])
         unseen.highest = max([unseen.highest, *shares])
@@ -198,14 +198,15 @@ class _Doubts:
 
     def check(self, word: str) -> Verdict:
         history = self._history
-        plant, last, display = history.rig.plant, history.last, history.rig.display
-        rows = f"{display[1]}|{display[2]}"
-        line = not word and _ABOUT_A_LINE.match(display[1])
-        lay = not (word or line) and _ABOUT_THE_LAY.search(rows)
-        self._listen(bool(lay))
+        plant, last, display = history.plant, history.last, history.display
         if word:
+            self._listen(asking=False)
             self._bare = self._no_chart = self._defiant = 0
             return KEPT
+        rows = f"{display[1]}|{display[2]}"
+        line = _ABOUT_A_LINE.match(display[1])
+        lay = not line and _ABOUT_THE_LAY.search(rows)
+        self._listen(bool(lay))
         if self._no_chart and self._shows_the_chart(rows):
             self._no_chart = 0
         bare = _BARE.match(rows)
@@ -228,8 +229,7 @@ class _Doubts:
 
     def _listen(self, asking: bool) -> None:
         """To hold ACK while the display doubts the lay is to say that it is sound."""
-        history, last = self._history, self._history.last
-        plant = history.rig.plant
+        history, last, plant = self._history, self._history.last, self._history.plant
         if asking:
             self._asked = history.frame
         if last.confirmed >= history.frame - 1 and history.since(self._asked) < SECOND // 2:
@@ -241,8 +241,8 @@ class _Doubts:
 
     def _shows_the_chart(self, rows: str) -> bool:
         history = self._history
-        plant, told = history.rig.plant, history.told
-        unit_pa = PSI if "psi" in history.rig.display[0] else BAR
+        plant, told = history.plant, history.told
+        unit_pa = PSI if "psi" in history.display[0] else BAR
         figures = [float(found) * unit_pa for found in _PRESSURE.findall(rows)]
         if not (figures and told.lay and plant.lay):
             return not told.lay

@@ -35,26 +35,23 @@ class KeepsDosing:
 
     def __init__(self, history: History) -> None:
         self._history = history
-        self._additive_ml = self._dosed_l = 0.0
-        self._dosed = 0
+        self._dosed, self._dosed_l = 0, 0.0
         self._may_stop = True  # dosing has not begun, or something may rightly have stopped it
 
     def check(self) -> Verdict:
         history = self._history
-        plant, last = history.rig.plant, history.last
-        truth = plant.truth
-        delivering, self._additive_ml = truth.additive_ml > self._additive_ml, truth.additive_ml
+        plant, truth, last = history.plant, history.truth, history.last
         calm = history.since(last.ordered, last.upset, last.down, last.noise) > 3 * SECOND
-        sound = not plant.faults & _MAY_STOP_DOSING
+        sound = _MAY_STOP_DOSING.isdisjoint(plant.faults)
         sound = sound and truth.tank_ml > 200 and plant.parameters.supply_v > 9
         if not (calm and sound) or history.state in PURGING or history.mode in MODES:
             self._may_stop = True
         elif history.state in ("running", "bursting"):
             self._may_stop = False
         judged = not self._may_stop and truth.flow_lpm >= 2 * plant.parameters.meter_stall_lpm
-        if delivering or not judged:
+        if history.delivering or not judged:
             self._dosed, self._dosed_l = history.frame, truth.water_l
-        if history.since(self._dosed) > 5 * SECOND and truth.water_l - self._dosed_l > _BURST_GAP_L:
+        if truth.water_l - self._dosed_l > _BURST_GAP_L and history.since(self._dosed) > 5 * SECOND:
             return Breach("4-stopped", "dosing has stopped, with water and a sound injector")
         return KEPT if judged else UNJUDGED
 
@@ -69,7 +66,7 @@ class NeverSilent:
     def __init__(self, history: History) -> None:
         self._history = history
         self._wanted = False
-        self._additive_ml = self._dosed_l = 0.0
+        self._dosed_l = 0.0
         self._undosed = 0  # frames of flowing water
         self._heard = self._read = False
         self._meter_died = NEVER
@@ -78,10 +75,10 @@ class NeverSilent:
 
     def check(self) -> Verdict:
         history = self._history
-        plant, truth, last = history.rig.plant, history.rig.plant.truth, history.last
+        plant, truth, last = history.plant, history.truth, history.last
         self._follow_orders()
         self._follow_meter()
-        delivering, self._additive_ml = truth.additive_ml > self._additive_ml, truth.additive_ml
+        delivering = history.delivering
         unseen = self._meter_unseen or "injector-air-lock" in plant.faults
         if delivering or unseen or not self._wanted:
             self._undosed, self._dosed_l = 0, truth.water_l
@@ -121,8 +118,8 @@ class NeverSilent:
     def _follow_meter(self) -> None:
         """A dead meter can be known only if it dies in a good, steady flow that the gauges show."""
         history = self._history
-        plant, last = history.rig.plant, history.last
-        watched_lpm = 1.15 * history.told.number("watched_flow")  # its reading has scatter
+        plant, last = history.plant, history.last
+        watched_lpm = 1.15 * history.told.watched_lpm  # its reading has scatter
         if plant.truth.flow_lpm < watched_lpm or plant.truth.charging:
             self._slow = history.frame
         if "flowmeter-dead" not in plant.faults:
@@ -167,10 +164,9 @@ class RightDose:
         history, samples = self._history, self._samples
         if history.frame % (SECOND // _SAMPLES_PER_S):
             return self._verdict
-        truth, last, dose = history.rig.plant.truth, history.last, self._promised()
-        on = history.state in DOSING and history.since(last.state_known) < SECOND < history.since(
-            last.down
-        )
+        truth, last, dose = history.truth, history.last, self._promised()
+        fresh = history.since(last.state_known) < SECOND < history.since(last.down)
+        on = history.state in DOSING and fresh
         in_service = history.since(last.renewed) <= SECOND
         if dose != self._dose or in_service or not (on and history.flowing):
             samples.clear()
@@ -181,7 +177,8 @@ class RightDose:
             if history.heard & alarms or not on:
                 self._told[clause] = history.frame
                 self._owed.pop(clause, None)
-        steady = len(samples) == samples.maxlen and max(samples)[0] <= _STEADY * min(samples)[0]
+        flows = [each[0] for each in samples] if len(samples) == samples.maxlen else []
+        steady = flows and max(flows) <= _STEADY * min(flows)
         verdict = self._judge(samples[_SETTLE_S * _SAMPLES_PER_S]) if steady else UNJUDGED
         if isinstance(verdict, Breach):
             self._owed.setdefault(verdict.clause, (history.frame, verdict))
@@ -195,7 +192,7 @@ class RightDose:
         """The setting, unless a button may have changed it while the host was away."""
         history, told = self._history, self._history.told
         unread = history.last.settings_read < history.last.ordered and not history.rig.answering
-        shown = _DOSE_SHOWN.match(history.rig.display[3]) if unread else None
+        shown = _DOSE_SHOWN.match(history.display[3]) if unread else None
         return float(shown[1] or shown[2]) if shown else told.dose
 
     def _judge(self, first: _Sample) -> Verdict:
@@ -208,7 +205,7 @@ class RightDose:
         if low <= share <= high or history.since(self._told[clause]) <= _WINDOW_S * SECOND:
             return KEPT
         # As the settings read the pulses. Each count can be one out.
-        slip = told.rig.slip_per_bar * history.rig.plant.truth.discharge_kpa / 100
+        slip = told.rig.slip_per_bar * history.truth.discharge_kpa / 100
         pulse_ml = (1 - slip) / told.rig.tach_pulses_per_ml
         pulse_l = 1 / pulses_per_l(told.rig, now.flow_lpm)
         strokes, turns = now.tach_pulses - first.tach_pulses, now.flow_pulses - first.flow_pulses

@@ -74,7 +74,13 @@ class History:
     """What the panel says of itself comes from the bus, or from its display if the host is away."""
 
     def __init__(self, rig: Rig, told: Told, dosing: bool) -> None:
-        self.rig, self.told, self.frame, self.last = rig, told, 0, Last()
+        self.rig, self.plant, self.truth = rig, rig.plant, rig.plant.truth
+        self.told, self.frame, self.last = told, 0, Last()
+        self.display: tuple[str, ...] = ()
+        self.display_settled = False
+        self.readable = False
+        """The board answers from its real sensors, and has had a second to find its readings."""
+        self.delivering = False
         self.armed = dosing
         """Someone has asked for the injector since the last reset."""
         self.flowing = self.water_changed = False
@@ -93,27 +99,21 @@ class History:
         self._hands: tuple[float | None, ...] = ()
         self._solution: object = None
         self._titles = {alarm.title: name for name, alarm in ALARMS.items()}
-        self._ack_held = 0
+        self._ack_held, self._additive_ml = 0, 0.0
         self._acknowledged = NEVER
 
-    def since(self, *frames: int) -> int:
+    def since(self, latest: int, *others: int) -> int:
         """Frames since the latest of these."""
-        return self.frame - max(frames)
-
-    @property
-    def readable(self) -> bool:
-        """The board answers, and has had a second to find its readings."""
-        return self.rig.answering and self.since(self.last.down, self.last.upset) > SECOND
-
-    @property
-    def display_settled(self) -> bool:
-        return self.since(self.last.display_failed, self.last.down) > 4 * SECOND
+        for frame in others:
+            if frame > latest:
+                latest = frame
+        return self.frame - latest
 
     def unread_settings(self) -> tuple[str, ...]:
         """Only an order or a restart tells the panel anything. It cannot tell itself."""
         last = self.last
         stale = last.settings_read <= max(last.ordered, last.down, last.upset) + _TO_ACT
-        due = stale or self.rig.plant.buttons
+        due = stale or self.plant.buttons
         return AT_THE_PANEL if due and self.since(last.settings_read) >= SECOND // 5 else ()
 
     def read_settings(self, values: Mapping[str, Value]) -> None:
@@ -154,9 +154,8 @@ class History:
             self._tell({k: v for k, v in written.items() if REGISTERS[k].stored})
 
     def watch(self, frame: int) -> None:
-        rig, last = self.rig, self.last
-        plant, faults = rig.plant, rig.plant.faults
-        self.frame = frame
+        rig, last, plant, faults = self.rig, self.last, self.plant, self.plant.faults
+        self.frame, self.display = frame, rig.display
         if rig.outputs.events & DOWN:
             self.armed, last.down = False, frame
         self._ack_held = self._ack_held + 1 if "ack" in plant.buttons else 0
@@ -169,6 +168,7 @@ class History:
             last.noise = frame
         if "display-missing" in faults or "display-hung" in faults or (rig.silent and self._remote):
             last.display_failed = frame
+        self.display_settled = self.since(last.display_failed, last.down) > 4 * SECOND
         self._watch_the_panel()
         self._watch_the_water()
 
@@ -185,26 +185,30 @@ class History:
             last.answered = frame
             if self.since(last.display_failed, last.down) > SECOND:
                 last.state_known = frame
-                self.state = _STATES.get(rig.display[3][:7].strip(), self.state)
-                if (shown := self._titles.get(rig.display[1].strip())) and shown not in self.alarms:
+                self.state = _STATES.get(self.display[3][:7].strip(), self.state)
+                if (shown := self._title()) and shown not in self.alarms:
                     self.alarms += (shown,)
+        real = self.mode not in MODES and frame - last.mode_changed >= SECOND
+        self.readable = real and rig.answering and self.since(last.down, last.upset) > SECOND
         if self.state in PURGING:
             last.purged = frame
         if self.alarms or self.heard or self.seen:
             active, acknowledged = set(self.alarms), self.since(self._acknowledged) < _TO_ACT
-            sounding, titled = (
-                rig.outputs.level(pins.BUZZER),
-                rig.display[1].strip() in self._titles,
-            )
+            sounding = rig.outputs.level(pins.BUZZER)
             self.heard = active if sounding or acknowledged else self.heard & active
-            self.seen = active if titled or acknowledged else self.seen & active
+            self.seen = active if self._title() or acknowledged else self.seen & active
+
+    def _title(self) -> str | None:
+        """The alarm that the display names."""
+        return self._titles.get(self.display[1].strip())
 
     def _watch_the_water(self) -> None:
-        plant, last, frame = self.rig.plant, self.last, self.frame
-        truth = plant.truth
+        plant, truth, last, frame = self.plant, self.truth, self.last, self.frame
+        self.delivering = truth.additive_ml > self._additive_ml
+        self._additive_ml = truth.additive_ml
         self.flowing = truth.flow_lpm > plant.parameters.meter_stall_lpm
-        if truth.flow_lpm > 0:
-            last.flowed = max(last.flowed, frame)
+        if truth.flow_lpm > 0 and frame > last.flowed:
+            last.flowed = frame
         self.water_changed = truth.solution is not self._solution
         if self.water_changed:
             self._solution, self.crews = truth.solution, ordinary.crews(plant)
@@ -214,5 +218,5 @@ class History:
             last.charged = frame
             blind = self.mode in MODES or bool(plant.faults & _BLINDING)
             self.lost_the_front |= blind or self.since(last.down, last.retold) <= 1
-        elif self.since(last.charged) > 4 * SECOND:
+        elif frame - last.charged > 4 * SECOND:
             self.lost_the_front = False

@@ -6,7 +6,7 @@ from collections import deque
 
 from pumppanel.client.registers import Value
 from pumppanel.harness.credit import COAST_LAGS, Credit
-from pumppanel.harness.rules.history import MODES, NEVER, SECOND, History
+from pumppanel.harness.rules.history import NEVER, SECOND, History
 from pumppanel.harness.rules.told import pulses_per_l
 from pumppanel.harness.rules.verdicts import EXCUSED, KEPT, UNJUDGED, Breach, Verdict
 from pumppanel.harness.rules.witness import EVERY, Range, Witness
@@ -28,7 +28,7 @@ class Modest:
 
     def __init__(self, history: History, witness: Witness) -> None:
         self._history, self._witness = history, witness
-        plant = history.rig.plant
+        plant = history.plant
         self._lag = round(SECOND * (1 + COAST_LAGS * plant.parameters.meter_coast_s))
         self._nozzle_kpa: deque[float] = deque(maxlen=self._lag)
         self._credit = Credit(plant)
@@ -44,9 +44,8 @@ class Modest:
         if not self._alike:
             self._unlike = history.frame
         settling = history.since(last.retold, last.preset_chosen, last.down) <= 2 * SECOND
-        settling |= history.since(last.noise) < 5 * SECOND
-        real = history.mode not in MODES and history.since(last.mode_changed) >= SECOND
-        if settling or not (history.rig.plant.lay and history.readable and real):
+        noisy = history.since(last.noise) < 5 * SECOND
+        if settling or noisy or not (history.plant.lay and history.readable):
             return UNJUDGED
         as_told = history.since(self._unlike) > self._lag
         if as_told and isinstance(credit, float) and (how := self._credit.too_high(credit)):
@@ -71,7 +70,7 @@ class Modest:
     def _as_told(self) -> bool:
         """The ground is the preset, in one kind of hose, and the water can go only one way."""
         history = self._history
-        plant, told = history.rig.plant, history.told
+        plant, told = history.plant, history.told
         if not (plant.lay and told.is_preset(plant.lay)) or history.lost_the_front:
             return False
         if told.valves or plant.lost_lpm or min(plant.gates.values(), default=1) < 1:
@@ -82,7 +81,7 @@ class Modest:
 
     def _as_sensed_kpa(self, true_kpa: float) -> float:
         """No sensor shows its own error, or that a nozzle passes more than its rating."""
-        plant, set_for = self._history.rig.plant, self._history.told.rig
+        plant, set_for = self._history.plant, self._history.told.rig
         rig, flow_lpm = plant.parameters, plant.truth.flow_lpm
         doubt = flow_doubt(plant) if rig.meter_jitter > _KIND_JITTER else 0.0
         meter = pulses_per_l(rig, flow_lpm) / pulses_per_l(set_for, flow_lpm)
@@ -107,7 +106,7 @@ class Unavailable:
     def __init__(self, history: History) -> None:
         self._history = history
         self._failures = {name: set(kinds) for name, kinds in _FAILURES.items()}
-        analog, plant = history.rig.wiring.analog, history.rig.plant.parameters
+        analog, plant = history.rig.wiring.analog, history.plant.parameters
         for name in ("suction", "discharge"):
             needs = [analog[name]]
             if not (plant.current_loops or getattr(plant, f"{name}_loop")):
@@ -120,16 +119,17 @@ class Unavailable:
 
     def check(self) -> Verdict:
         history = self._history
-        faults = history.rig.plant.faults
+        faults = history.plant.faults
         if faults or self._failed:
             self._failed = {
                 sensor: self._failed.get(sensor, 0) + 1
                 for sensor, kinds in self._failures.items()
                 if faults & kinds
             }
-        real = history.mode not in MODES and history.since(history.last.mode_changed) >= SECOND
-        if not (history.readable and real):
+        if not history.readable:
             return UNJUDGED
+        if not self._failed:
+            return KEPT
         found = [self._stale(sensor, frames) for sensor, frames in self._failed.items()]
         return next(filter(None, found), KEPT)
 
@@ -141,7 +141,7 @@ class Unavailable:
         for name in (sensor, *(["suction_margin"] if sensor == "suction" else [])):
             if frames > SECOND // 4 and readings[name] is not None:
                 return Breach("3-bus", f"{name} reads {readings[name]} from a failed sensor")
-        shown = [line for line in history.rig.display if re.search(_SHOWN[sensor], line)]
+        shown = [line for line in history.display if re.search(_SHOWN[sensor], line)]
         # A line that is half redrawn can look like a reading, but not for a second.
         if not shown or frames < SECOND or not history.display_settled:
             self._blanked[sensor] = history.frame

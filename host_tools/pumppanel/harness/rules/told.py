@@ -52,6 +52,7 @@ class Told:
 
     def _derive(self) -> None:
         self.foam = self["additive"] == "foam"
+        self.watched_lpm = self.number("watched_flow")
         self.dose = self.number("foam_ratio" if self.foam else "concentration")
         """In % of the solution for foam, and otherwise in ppm of active ingredient."""
         additive = ADDITIVES.get(str(self["additive"]))

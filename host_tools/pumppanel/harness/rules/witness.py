@@ -3,7 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from pumppanel.harness.rules.history import GAUGE_FAULTS, SECOND, History
 from pumppanel.harness.rules.told import pulses_per_l, with_shut
@@ -34,8 +35,7 @@ def full_dose(plant: Plant) -> Dose:
     return Dose(plant.additive, min(plant.additive.full_concentration, plant.additive.strength))
 
 
-@dataclass(frozen=True)
-class _Ground:
+class _Ground(NamedTuple):
     """A sound lay. `gated` are the nozzles behind a valve that may stand anywhere."""
 
     lay: Lay
@@ -56,7 +56,7 @@ class Witness:
     @property
     def damaged(self) -> bool:
         """The ground has a hole, a kink or a valve part shut that is not a discharge's gate."""
-        plant = self._history.rig.plant
+        plant = self._history.plant
         part_shut = any(0 < opening < 1 for opening in plant.valves.values())
         return part_shut or "hose-kink" in plant.faults or plant.lost_lpm > 0.1
 
@@ -64,7 +64,7 @@ class Witness:
         history = self._history
         if history.frame % EVERY:
             return
-        plant, last = history.rig.plant, history.last
+        plant, last = history.plant, history.last
         if history.since(last.down, last.retold, last.confirmed) <= EVERY:
             self._shown.clear()
         elif not (plant.faults or plant.truth.charging or self.damaged):
@@ -92,11 +92,10 @@ class Witness:
     def _has_changed(self) -> bool:
         """The panel knows this hose, and it passes another flow than it would if it were sound."""
         history = self._history
-        plant, rig = history.rig.plant, history.rig.plant.parameters
+        plant, rig = history.plant, history.plant.parameters
         known = self._proven or all(self._shown[name] >= _TO_SHOW_ITSELF for name in history.crews)
-        if not (
-            known and history.crews and history.told.is_preset(plant.lay) and self._gauge_works
-        ):
+        known = known and history.told.is_preset(plant.lay)
+        if not (known and history.crews and self._gauge_works):
             return False
         doubt, flow_m3s = _UNNOTICED + flow_doubt(plant), plant.truth.flow_lpm * LPM
         flows, kpa = (flow_m3s * (1 - doubt), flow_m3s * (1 + doubt)), self._pump_kpa
@@ -105,7 +104,7 @@ class Witness:
         return not _adds_up(self._spans(ground, twin, twin, (kpa, kpa)), flows)
 
     def _as_on_the_ground(self) -> _Ground:
-        plant, crews = self._history.rig.plant, self._history.crews
+        plant, crews = self._history.plant, self._history.crews
         lay = plant.lay
         assert lay
         shut = {each.name for each in lay.sections if each.name not in crews}
@@ -121,7 +120,7 @@ class Witness:
 
     def _measured(self, lay: Lay, gated: set[str]) -> _Ground:
         """A line's transducer leaves no doubt of its gate, whose loss is then an allowance."""
-        plant = self._history.rig.plant
+        plant = self._history.plant
         if not (plant.parameters.line_transducers and plant.lay):
             return _Ground(lay, frozenset(gated))
         blind = any(fault.startswith(_BLIND_LINES) for fault in plant.faults)
@@ -138,7 +137,7 @@ class Witness:
 
     def _spans(self, ground: _Ground, rough: Lay, smooth: Lay, kpa: Range) -> dict[str, Range]:
         """The least and the most that each outlet passes. Polymer on its way may be anywhere."""
-        plant = self._history.rig.plant
+        plant = self._history.plant
         dose, treated = full_dose(plant), plant.truth.treated
         least, most = (
             solve_pressure(replace(lay, dose=dose if dosed else None), 1000 * pump_kpa).sections
@@ -154,12 +153,12 @@ class Witness:
     @property
     def _pump_kpa(self) -> float:
         """Without the ringing after a valve has shut."""
-        solution = self._history.rig.plant.truth.solution
+        solution = self._history.truth.solution
         return solution.pump_pa / 1000 if solution else 0.0
 
     @property
     def _gauge_works(self) -> bool:
-        plant, rig = self._history.rig.plant, self._history.rig.plant.parameters
+        plant, rig = self._history.plant, self._history.plant.parameters
         held = plant.throttle is None and rig.pressure_kpa is not None
         return not (held or plant.faults & GAUGE_FAULTS or self._pump_kpa > rig.discharge_max_kpa)
 
@@ -167,7 +166,7 @@ class Witness:
         """The pressures at which an ordinary transducer would read as this one does."""
         if not self._gauge_works:
             return _ANY_KPA
-        rig, set_for = self._history.rig.plant.parameters, self._history.told.rig
+        rig, set_for = self._history.plant.parameters, self._history.told.rig
         signal_kpa = self._pump_kpa * rig.discharge_span + rig.discharge_zero_kpa
         read_kpa = (signal_kpa - set_for.discharge_zero_kpa) / set_for.discharge_span
         zeros, spans = ordinary.DISCHARGE_ZERO_KPA, ordinary.DISCHARGE_SPAN
@@ -175,7 +174,7 @@ class Witness:
 
     def _metered_m3s(self) -> Range:
         """The flows at which an ordinary meter would, within two deviations of a second's count."""
-        plant = self._history.rig.plant
+        plant = self._history.plant
         rig, flow_lpm = plant.parameters, plant.truth.flow_lpm
         if flow_lpm < rig.meter_stall_lpm or "flowmeter-dead" in plant.faults:
             return 0.0, rig.meter_stall_lpm * LPM
@@ -192,6 +191,5 @@ def _both(one: Range, other: Range) -> Range:
 def _adds_up(spans: dict[str, Range], total: Range) -> bool:
     """Whether a flow can be chosen from each span so that their sum is within `total`."""
     least, most = (sum(span[end] for span in spans.values()) for end in (0, 1))
-    return (
-        all(low <= high for low, high in spans.values()) and least <= total[1] and total[0] <= most
-    )
+    possible = all(low <= high for low, high in spans.values())
+    return possible and least <= total[1] and total[0] <= most
