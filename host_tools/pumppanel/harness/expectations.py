@@ -22,6 +22,7 @@ EXPECT_KEYS = (
 )
 _WORDING = {"is": "is", "is_not": "is not", "min": "is at least", "max": "is at most"}
 _ROUNDING = 1e-9
+_NUMBERS = int, float
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Expectation:
             return not self.accepts("is", found, wanted)
         if self.subject.kind == "screen":
             return " ".join(str(wanted).split()) in " ".join(str(found).split())
-        if not (isinstance(found, int | float) and isinstance(wanted, int | float)):
+        if not (isinstance(found, _NUMBERS) and isinstance(wanted, _NUMBERS)):
             return key == "is" and found == wanted
         slack = self.tolerance + self.relative * abs(wanted) + _ROUNDING
         return (key == "max" or found >= wanted - slack) and (
@@ -255,7 +256,7 @@ class Check:
     def _judge(self, found: Value, wanted: dict[str, Value], frame: int) -> None:
         wish = self.expectation
         self._last = found, wanted
-        if isinstance(found, int | float):
+        if isinstance(found, _NUMBERS) and not self._low <= found <= self._high:
             self._low, self._high = min(self._low, found), max(self._high, found)
         met = all([wish.accepts(key, found, value) for key, value in wanted.items()])
         if met != wish.holds:

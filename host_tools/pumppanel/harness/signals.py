@@ -78,7 +78,7 @@ class Probe:
     def read(self, view: View) -> Value:
         signal = self._signal
         value = signal.read(view)
-        if (self._frames == 1 and not signal.per) or not isinstance(value, int | float):
+        if (self._frames == 1 and not signal.per) or not isinstance(value, (int, float)):
             return value
         weight = signal.per(view) if signal.per else 1.0
         self._window.append((value, weight))
@@ -122,8 +122,10 @@ def _share(section: str) -> Signal:
 
 
 def weakest_nozzle_kpa(rig: Rig) -> float | None:
-    pressures = rig.plant.truth.nozzle_kpa.items()
-    return min((kpa for name, kpa in pressures if name not in rig.plant.cut_off), default=None)
+    pressures, cut_off = rig.plant.truth.nozzle_kpa, rig.plant.cut_off
+    if cut_off:
+        pressures = {name: kpa for name, kpa in pressures.items() if name not in cut_off}
+    return min(pressures.values()) if pressures else None
 
 
 def nozzle_shares(plant: Plant) -> dict[str, float]:

@@ -10,14 +10,16 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from rich import box
 from rich.cells import cell_len
 from rich.console import Console, JustifyMethod
-from rich.table import Table
 from rich.text import Text
 
 from pumppanel.files.textfile import legible
+
+if TYPE_CHECKING:
+    from rich.table import Table
 
 _PIPE_WIDTH = 200
 _GAP = 2  # between columns
@@ -119,8 +121,11 @@ def _widths(columns: Sequence[Sequence[str]], room: int) -> list[int | None]:
     return [width if sum(widths) <= room else None for width in widths]
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> Table:
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> "Table":
     """A table of plain text. Columns of numbers are set to the right; a `Text` keeps its style."""
+    from rich import box
+    from rich.table import Table  # here, so that a command with no table does not pay for it
+
     cells = [[c if isinstance(c, Text) else Text(_cell(c)) for c in row] for row in rows]
     result = Table(
         title=Text(_cell(title), "bold") if title else None,

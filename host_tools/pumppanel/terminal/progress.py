@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich.progress import Progress
-
 from pumppanel.terminal.output import console, say
 
 QUIET_S = 5.0
@@ -17,6 +15,8 @@ def showing(title: str, total: float) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the amount done, out of `total`."""
     errors = console(stderr=True)
     if errors.is_terminal:
+        from rich.progress import Progress  # here, as a log has no use for it
+
         with Progress(console=errors, transient=True) as bar:
             task = bar.add_task(title, total=total)
             yield lambda done: bar.update(task, completed=done)
