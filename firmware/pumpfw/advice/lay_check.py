@@ -144,9 +144,6 @@ class LayCheck:
         elif reading.steady:
             self.too_much.weigh(False, ticks)
             self.too_little.weigh(False, ticks)
-        if not (way or self.recognised or phases.unsure()):
-            telling = muldiv(max(self._inputs[regs.FLOW_NEEDED], 0), t.TELLING_FLOW, 1000)
-            self.recognised = self._inputs[regs.FLOW] >= telling and reading.steady
         self._publish()
 
     def _offer(self, explanation: int, score: int) -> None:
@@ -196,5 +193,8 @@ class LayCheck:
             water_ml = inputs[regs.FLOW] * min(ticks, t.SAMPLE_TICKS) // 30
             estimate.learn(ticks, ratio(water_ml >> 3, 125 * min(self._lay.volume_l, 500_000) + 1))
             self.proof.agree()
+            if estimate.spread < t.LEARNT and not self.recognised:
+                telling = muldiv(max(inputs[regs.FLOW_NEEDED], 0), t.TELLING_FLOW, 1000)
+                self.recognised = inputs[regs.FLOW] >= telling
             return True
         return False
