@@ -22,6 +22,7 @@ _TO_WITHDRAW = 3 * SECOND // 2  # for the sensors to show a harm, and the displa
 _MAY_STAND = 3 * SECOND  # ON TARGET
 _TO_ANSWER = SECOND // 2  # for the engine, after a move of the throttle
 _TO_SAY = 5 * SECOND  # in which a display that takes turns has shown all that it has
+_TO_HEAR = SECOND // 5  # a held ACK, or to report an alarm on the bus
 _CHART_SLACK = 0.05
 _RESIDUAL_KPA = MIN_RESIDUAL_PA / 1000 + DISCHARGE_ZERO_KPA[0]
 _BURST_SHARE = 0.25  # a leak that takes this much of the flow is a burst
@@ -228,11 +229,17 @@ class _Doubts:
         return KEPT
 
     def _listen(self, asking: bool) -> None:
-        """To hold ACK while the display doubts the lay is to say that it is sound."""
+        """To hold ACK while the display doubts the lay is to say that it is sound.
+
+        With an alarm waiting it is only to silence that, or a burst would be called sound.
+        """
         history, last, plant = self._history, self._history.last, self._history.plant
         if asking:
             self._asked = history.frame
-        if last.confirmed >= history.frame - 1 and history.since(self._asked) < SECOND // 2:
+        if history.since(last.unacknowledged) <= _TO_HEAR:
+            if history.since(self._vouched) <= _TO_HEAR:  # it came as the hold was ending
+                self._vouched = NEVER
+        elif last.confirmed >= history.frame - 1 and history.since(self._asked) < SECOND // 2:
             self._vouched, self._faults, self.misled = history.frame, set(plant.faults), True
         if self.misled:
             wrong = self._witness.damaged or not history.told.is_preset(plant.lay)

@@ -56,6 +56,8 @@ class Last:
     """A button or a write."""
     confirmed: int = NEVER
     """ACK was held, or its like was sent over the bus."""
+    unacknowledged: int = NEVER
+    """An alarm was waiting for ACK."""
     purged: int = NEVER
     preset_chosen: int = NEVER
     retold: int = NEVER
@@ -179,6 +181,8 @@ class History:
             readings = rig.readings
             self.state, mode = readings["dosing_state"], readings["service_state"]
             self.alarms = cast(tuple[str, ...], readings["alarms"])
+            if self.alarms and readings["unacknowledged"]:
+                last.unacknowledged = frame
             if mode != self.mode:
                 self.mode, last.mode_changed = mode, frame
         elif rig.silent or not rig.outputs.baud:  # the host is away, or the power is off
