@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pumppanel_sim import pins
-from pumppanel_sim.hydraulics import ADDITIVES, Dose, Lay, Solution
+from pumppanel_sim.hydraulics import ADDITIVES, Dose, Lay, Solution, solve_flow
 from pumppanel_sim.hydraulics.checks import require
 from pumppanel_sim.hydraulics.water import LPM
 from pumppanel_sim.pins import FRAME_S, Signals
@@ -211,6 +211,10 @@ class Plant:
         """What leaves by a burst or a leak."""
         hole = self.truth.solution and self.truth.solution.sections.get(waterway.BURST)
         return hole.flow_m3s / LPM if hole else 0.0
+
+    def solved_at(self, flow_lpm: float) -> Solution | None:
+        """The lay with its present valves and contents, were this flow to pass."""
+        return solve_flow(self._laid, flow_lpm * LPM, self._treated) if self._laid else None
 
     def _inject(self, duty: float, enabled: bool) -> float:
         """Turn the motor, deliver product, and return the volume displaced."""

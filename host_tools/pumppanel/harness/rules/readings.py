@@ -6,6 +6,7 @@ from collections import deque
 
 from pumppanel.client.registers import Value
 from pumppanel.harness.credit import COAST_LAGS, Credit
+from pumppanel.harness.credit import EVERY as CREDIT_EVERY
 from pumppanel.harness.rules.history import NEVER, SECOND, History
 from pumppanel.harness.rules.told import pulses_per_l
 from pumppanel.harness.rules.verdicts import EXCUSED, KEPT, UNJUDGED, Breach, Verdict
@@ -33,7 +34,7 @@ class Modest:
         self._nozzle_kpa: deque[float] = deque(maxlen=self._lag)
         self._credit = Credit(plant)
         self._true_kpa, self._alike = 0.0, True
-        self._unlike = self._had_a_witness = self._modest = NEVER
+        self._unlike = self._had_a_witness = self._modest = self._credit_excused = NEVER
 
     def check(self, credit: Value) -> Verdict:
         history, last = self._history, self._history.last
@@ -48,15 +49,17 @@ class Modest:
         if settling or noisy or not (history.plant.lay and history.readable):
             return UNJUDGED
         as_told = history.since(self._unlike) > self._lag
-        if as_told and isinstance(credit, float) and (how := self._credit.too_high(credit)):
-            return Breach("2-credit", how)
+        if as_told and isinstance(credit, float):
+            if how := self._credit.too_high(credit, self._witness.metered_lpm()):
+                return Breach("2-credit", how)
+            self._credit_excused = history.frame if self._credit.excused else NEVER
         shown_kpa = history.rig.readings["nozzle_pressure"]
         if not isinstance(shown_kpa, float):
             shown_kpa = 0.0
         claimed_kpa = (shown_kpa - _NOZZLE_SLACK_KPA) / _NOZZLE_SLACK
         if claimed_kpa <= self._true_kpa or claimed_kpa <= max(self._nozzle_kpa):
             self._modest = history.frame
-            return KEPT
+            return EXCUSED if history.since(self._credit_excused) < CREDIT_EVERY else KEPT
         true_kpa = max(self._nozzle_kpa)
         if claimed_kpa <= self._as_sensed_kpa(true_kpa):
             self._modest = history.frame

@@ -173,15 +173,20 @@ class Witness:
         return (read_kpa - zeros[1]) / spans[1], (read_kpa - zeros[0]) / spans[0]
 
     def _metered_m3s(self) -> Range:
-        """The flows at which an ordinary meter would, within two deviations of a second's count."""
+        """The flows at which an ordinary meter would."""
         plant = self._history.plant
         rig, flow_lpm = plant.parameters, plant.truth.flow_lpm
         if flow_lpm < rig.meter_stall_lpm or "flowmeter-dead" in plant.faults:
             return 0.0, rig.meter_stall_lpm * LPM
-        error = pulses_per_l(rig, flow_lpm) / pulses_per_l(self._history.told.rig, flow_lpm)
-        read_m3s, doubt = flow_lpm * error * LPM, flow_doubt(plant) / 2
-        low, high = ordinary.METER_K
-        return read_m3s * (1 - doubt) / high, read_m3s * (1 + doubt) / low
+        least_lpm, most_lpm = self.metered_lpm()
+        return least_lpm * LPM / ordinary.METER_K[1], most_lpm * LPM / ordinary.METER_K[0]
+
+    def metered_lpm(self) -> Range:
+        """What the settings make of the meter, within two deviations of a second's count."""
+        plant, set_for = self._history.plant, self._history.told.rig
+        flow_lpm, doubt = plant.truth.flow_lpm, flow_doubt(plant) / 2
+        error = pulses_per_l(plant.parameters, flow_lpm) / pulses_per_l(set_for, flow_lpm)
+        return flow_lpm * error * (1 - doubt), flow_lpm * error * (1 + doubt)
 
 
 def _both(one: Range, other: Range) -> Range:
