@@ -193,7 +193,7 @@ class LayCheck:
             water_ml = inputs[regs.FLOW] * min(ticks, t.SAMPLE_TICKS) // 30
             estimate.learn(ticks, ratio(water_ml >> 3, 125 * min(self._lay.volume_l, 500_000) + 1))
             self.proof.agree()
-            if estimate.spread < t.LEARNT and not self.recognised:
+            if not (self.recognised or self.reading.moving or self.reading.drift):
                 telling = muldiv(max(inputs[regs.FLOW_NEEDED], 0), t.TELLING_FLOW, 1000)
                 self.recognised = inputs[regs.FLOW] >= telling
             return True

@@ -24,7 +24,7 @@ class Reading:
         self.closing = False  # the flow falls as the pressure rises: a bail is being shut
         self.steady = False  # the flow reading has caught up with the water
         self.drift = 0  # the share by which it has lately changed, beyond its scatter
-        self._earlier_flow = self._later_flow = self._ticks = 0
+        self._earlier_flow = self._later_flow = self._flow = self._window_ms = self._ticks = 0
 
     def follow(self, ticks: int, gated: bool) -> None:
         """`ticks` have passed since the last call. A line may be `gated` by hand."""
@@ -47,6 +47,11 @@ class Reading:
         self.highest = max(highest + (pressure - highest) * ticks // (memory + t.COAST_TICKS), high)
 
         flow = max(inputs[FLOW], 0)
+        if 2 * window_ms > 3 * self._window_ms and flow < self._flow:
+            # A longer mean reaches back to before a rise. That is no fall.
+            self._earlier_flow -= self._flow - flow
+            self._later_flow -= self._flow - flow
+        self._flow, self._window_ms = flow, window_ms
         self._ticks += ticks
         if self._ticks >= t.FALL_TICKS:
             self._ticks = 0

@@ -129,7 +129,7 @@ class Solver:
         if real and inputs[FLOW] and check.phases.unsure():
             inputs[regs.DRAG_REDUCTION] = inputs[regs.DRAG_POSSIBLE] = UNAVAILABLE
             report.blank_branches()
-        elif check.way and not check.recognised:  # this may not be the preset at all
+        elif (check.way or check.too_much.active) and not check.recognised:  # it may be another lay
             report.blank_branches()
         elif self._lay.branched and (check.way > 0 or (self.live.valves and check.way)):
             report.blank_branches()
