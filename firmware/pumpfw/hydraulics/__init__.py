@@ -4,6 +4,7 @@ The slices go round: the lines, water, the present flow (an iteration a tick), i
 pressure needed (likewise), what the flow teaches, the supply, and a tick left to the advice.
 """
 
+from pumpfw import board
 from pumpfw.advice import thresholds as t
 from pumpfw.hydraulics.credit import Credit
 from pumpfw.hydraulics.lay import Lay
@@ -130,9 +131,8 @@ class Hydraulics:
         found = regs.ALARM_TOO_MUCH_FLOW if check.too_much.active else 0
         if check.too_little.active:
             found |= regs.ALARM_TOO_LITTLE_FLOW
-        if self.lines.outlets.failed.active:
+        if board.HAS_OUTLETS and self.lines.outlets.failed.active:
             found |= regs.ALARM_LINE_SENSOR_FAULT
-        self._registers.report(regs.ALARM_NUMBER_CHECK_METER, check.proof.blames_meter())
         if credit.no_gain.active:
             found |= regs.ALARM_NO_GAIN
         return found | regs.ALARM_NO_EFFECT if credit.no_effect.active else found
@@ -147,7 +147,9 @@ class Hydraulics:
             source = 0
         changed = self.lay.adopt(settings) | self.lay.adopt_changes(settings) | self._new_lay
         self._new_lay = False
-        self.lines.outlets.configure()
+        if board.HAS_OUTLETS:
+            self.lines.outlets.configure()
+        self._registers.report(regs.ALARM_NUMBER_CHECK_METER, self.check.proof.blames_meter())
         changed |= self.check.proof.changed()
         if source != self._source:  # nothing learnt from made-up readings holds for real water
             self._source = source
@@ -215,10 +217,15 @@ class Hydraulics:
 
     def _weigh_lay(self) -> None:
         self.lay.weigh(self._water.log_density)
+        self.lines.prepare()
         self._stage = Hydraulics._arrange
 
     def _arrange(self) -> None:
         self.lines.arrange()
+        self._stage = Hydraulics._aim
+
+    def _aim(self) -> None:
+        self.lines.gates.aim()
         self._stage = Hydraulics._follow_lines
 
     def _follow_lines(self) -> None:

@@ -60,6 +60,11 @@ _SUM = const(6 * _NODES)  # of the corrected flows that leave the node
 _SOFTEST = const(7 * _NODES)  # the link, of those, that resists a change of flow least
 _STRETCH = const(8 * _NODES)  # plus _WHOLE
 
+# Columns of the heads that give every open nozzle its flow, by link; 0 where none is open.
+AT_START = const(0)
+AT_END = const(_NODES)
+_MOST_RATED_HEAD = const(7 << 26)
+
 
 class Network:
     """One state of flow, kept from one solution to the next as the first guess.
@@ -112,6 +117,23 @@ class Network:
             return False
         self.tries = 0
         return True
+
+
+@micropython.viper
+def add_heads(heads: ptr32, lay: ptr32, shape: ptr32, losses: ptr32, column: int, link: int) -> int:
+    """Add a column of losses up, from the nozzles to the pump. `link` is the last."""
+    for node in range(link + 1):
+        heads[AT_END + node] = lay[int(LEVEL) + node] + 1 if shape[int(RATED) + node] else 0
+    while link:
+        head = heads[AT_END + link]
+        if head:
+            head += losses[column + link]
+        head = heads[AT_START + link] = head if head < _MOST_RATED_HEAD else _MOST_RATED_HEAD
+        node = AT_END + lay[int(PARENT) + link]
+        if head > heads[node]:
+            heads[node] = head
+        link -= 1
+    return link
 
 
 @micropython.viper

@@ -2,15 +2,17 @@
 
 from micropython import const
 
+from pumpfw import board
 from pumpfw.integers import fill
 from pumpfw.lines.gates import Gates
-from pumpfw.lines.outlets import Outlets
 from pumpfw.lines.proposal import Proposal
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import LINE_STATE, LINE_VALVE, LINE_VALVE_SHUT, UNAVAILABLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from pumpfw.hydraulics.lay import Lay
     from pumpfw.hydraulics.solver import Solver
     from pumpfw.registers import Registers
@@ -19,11 +21,18 @@ if TYPE_CHECKING:
 _READ = const(1)
 _JUDGE = const(2)
 _ARRANGE = const(3)
-_CHART = const(4)
-_RATE = const(5)
-_VALVES = const(6)
-_CHOOSE = const(7)
-_PROPOSE = const(8)
+_AIM = const(4)
+_CHART = const(5)
+_RATE = const(6)
+_VALVES = const(7)
+_CHOOSE = const(8)
+_PROPOSE = const(9)
+
+
+class _NoOutlets:
+    """In place of `Outlets`, on a board that has no input for a line's transducer."""
+
+    fitted = measured = passing = 0
 
 
 class Lines:
@@ -35,7 +44,11 @@ class Lines:
         self._lay = lay
         self._solver = solver
         self._check = solver.check
-        self.outlets = Outlets(registers, lay, solver.check)
+        self.outlets: Any = _NoOutlets
+        if board.HAS_OUTLETS:
+            from pumpfw.lines.outlets import Outlets
+
+            self.outlets = Outlets(registers, lay, solver.check)
         self.gates = Gates(registers, lay, solver, self.outlets)
         self.proposal = Proposal(registers, lay, solver, self.gates, self.outlets)
         self.forget()
@@ -47,7 +60,8 @@ class Lines:
             self._inputs[at] = regs.LINE_STATE_NONE
         self._slice = self._shut = self._told = self._ticks = self._rounds = 0
         self._fresh = True
-        self.outlets.forget()
+        if board.HAS_OUTLETS:
+            self.outlets.forget()
         self.gates.forget()
         self.proposal.forget()
 
@@ -81,7 +95,11 @@ class Lines:
         elif piece == _JUDGE:
             self.outlets.judge(self._ticks)
         elif piece == _ARRANGE:
-            self.arrange()
+            if not self.arrange():  # which then leaves time
+                gates.aim()
+                self._slice = _AIM
+        elif piece == _AIM:
+            gates.aim()
         elif piece == _CHART:
             gates.chart()
         elif piece == _RATE:
@@ -91,14 +109,24 @@ class Lines:
             gates.set_valves(made_up != regs.SERVICE_STATE_CALCULATE)
         elif piece == _CHOOSE:
             gates.choose()
+        elif not self.proposal.step(self._ticks, self._shut):
+            self._slice = _CHOOSE
         else:
-            self.proposal.step(self._ticks, self._shut)
             self._slice = self._ticks = 0
             self._rounds = self._rounds % 4 + 1
         return not self._slice
 
-    def arrange(self) -> None:
-        """Give the solver the lay with its valves. If all are said to be shut, none is."""
+    def prepare(self) -> None:
+        """Take up a lay that has just been read."""
+        if self._fresh:
+            self._inputs[regs.JOB] |= regs.JOB_ADJUSTED * self._lay.adjusted
+            self._check.loaded()
+
+    def arrange(self) -> bool:
+        """Give the solver the lay with its valves. If all are said to be shut, none is.
+
+        Says whether they have changed. `gates.aim` must follow.
+        """
         inputs, lay, solver = self._inputs, self._lay, self._solver
         count, shut, told = lay.lines, 0, 0
         for line in range(count):
@@ -114,11 +142,10 @@ class Lines:
         if self._fresh:
             solver.live.forget()
             solver.needed.forget()
-            inputs[regs.JOB] |= regs.JOB_ADJUSTED * lay.adjusted
-            self._check.loaded()
-        if self._fresh or told != self._told:
+        changed = self._fresh or told != self._told
+        if changed:
             self._check.arrange(every & ~shut)
             self.proposal.withdraw()
             self._rounds = 0
-        self.gates.aim()
         self._shut, self._told, self._fresh = shut, told, False
+        return changed

@@ -11,7 +11,7 @@ from micropython import const
 
 from pumpfw.advice import thresholds as t
 from pumpfw.advice.thresholds import WHOLE
-from pumpfw.hydraulics.flow_split import HEAD
+from pumpfw.hydraulics.flow_split import AT_END, AT_START, HEAD, add_heads
 from pumpfw.hydraulics.lay import BEHIND, GATING, LEVEL, NODES, NOMINAL, PARENT, RATED, VALVE
 from pumpfw.hydraulics.logarithms import exp2, log2, log2_column
 from pumpfw.hydraulics.losses import BIAS, LOSS, PLAIN, PRESET_LOSS, WALL
@@ -36,11 +36,6 @@ if TYPE_CHECKING:
     from pumpfw.lines.outlets import Outlets
     from pumpfw.registers import Registers
 
-# Columns of the heads that give every open nozzle its flow, by link; 0 where none is open.
-AT_START = const(0)
-_AT_END = const(13)
-
-_MOST_HEAD = const(7 << 26)
 _TURN_TICKS = const(150)  # for which one line has the display
 
 
@@ -56,7 +51,7 @@ class Gates:
         self._solver = solver
         self._check = solver.check
         self._outlets = outlets
-        self.heads = new_table(_AT_END + NODES)
+        self.heads = new_table(AT_END + NODES)
         self.figures = new_table(4)  # the pressure that each line is to be held at
         self._logs = new_table(NODES)
         self.forget()
@@ -105,28 +100,19 @@ class Gates:
                 losses[PRESET_LOSS + link] = shape[RATED + link]
             elif not self._solver.credited:
                 losses[PRESET_LOSS + link] += losses[PLAIN + link] - losses[WALL + link]
-        self._add_up(shape, PRESET_LOSS)
-        head = self.heads[_AT_END] - self._lay.table[LEVEL]
+        add_heads(self.heads, self._lay.table, shape, losses, PRESET_LOSS, self._lay.links)
+        head = self.heads[AT_END] - self._lay.table[LEVEL]
         self._inputs[regs.CHART_PRESSURE] = signed(head + 512 >> 10)
 
     def rate(self) -> None:
         """With every open nozzle at its flow, the losses add up from the nozzles to the pump."""
-        self._evaluate(self._solver.needed.shape)
-        self._add_up(self._solver.needed.shape, LOSS)
+        lay, shape = self._lay, self._solver.needed.shape
+        self._evaluate(shape)
+        add_heads(self.heads, lay.table, shape, self._solver.losses.table, LOSS, lay.links)
 
     def _evaluate(self, shape: "array[int]") -> None:
         log2_column(shape, NOMINAL, self._logs, 0, self._lay.links + 1)
         self._solver.losses.evaluate(self._logs, True)
-
-    def _add_up(self, shape: "array[int]", column: int) -> None:
-        heads, table, losses = self.heads, self._lay.table, self._solver.losses.table
-        for link in range(self._lay.links + 1):
-            heads[_AT_END + link] = table[LEVEL + link] + 1 if shape[RATED + link] else 0
-        for link in range(self._lay.links, 0, -1):
-            head = heads[_AT_END + link] + losses[column + link] if heads[_AT_END + link] else 0
-            head = heads[AT_START + link] = min(head, _MOST_HEAD)
-            node = _AT_END + table[PARENT + link]
-            heads[node] = max(heads[node], head)
 
     def find(self, shut: int, ticks: int) -> None:
         """Each line's pressure. One that is held by hand changes seldom, and is given time."""
@@ -148,7 +134,7 @@ class Gates:
                 if measured & bit:
                     # The open valve's own loss is needed too, but not that of gating.
                     head += min(self._outlets.drop(line) << 10, figure << 7)
-                    heads[_AT_END] = max(heads[_AT_END], head)
+                    heads[AT_END] = max(heads[AT_END], head)
                     figure += figure >> 6  # it leans high, as ON TARGET does
                     self.held |= 1 << valve
                 elif told == LINE_VALVE_GATED:
@@ -175,7 +161,7 @@ class Gates:
             if not self.held >> valve & 1:
                 continue
             node, per_square = table[PARENT + valve], BIAS - 2 * self._logs[valve]
-            gating = per_square + log2(heads[_AT_END + node] - heads[AT_START + valve])
+            gating = per_square + log2(heads[AT_END + node] - heads[AT_START + valve])
             needed.shape[GATING + valve] = gating
             if real and not node and self.figures[line] >= 0:
                 # It takes as much as leaves the line its pressure, at the flow last solved.

@@ -5,13 +5,14 @@ unasked only where transducers agree, or where it is the gating that the panel h
 Flows are in 0.1 L/min, and pressures in 0.1 kPa.
 """
 
+from micropython import const
+
 from pumpfw.advice import thresholds as t
 from pumpfw.advice.thresholds import WHOLE
-from pumpfw.hydraulics.flow_split import HEAD
+from pumpfw.hydraulics.flow_split import AT_START, HEAD
 from pumpfw.hydraulics.lay import LEVEL, NOMINAL, PARENT, RATED, VALVE
 from pumpfw.hydraulics.logarithms import exp2, log2
 from pumpfw.integers import muldiv, new_table, part, ratio
-from pumpfw.lines.gates import AT_START
 from pumpfw.registers.generated import regs
 from pumpfw.registers.generated.regs import (
     LINE_VALVE,
@@ -30,6 +31,11 @@ if TYPE_CHECKING:
     from pumpfw.lines.gates import Gates
     from pumpfw.lines.outlets import Outlets
     from pumpfw.registers import Registers
+
+# The work of a tick, and what things take of it. Trying one set of lines takes 1, about 0.2 ms.
+_WORK = const(7)
+_TO_BEGIN = const(2)
+_TO_PREDICT = const(3)
 
 
 def _scaled(flow: int, pressure: int, at: int) -> int:
@@ -59,6 +65,9 @@ class Proposal:
         self._refused = new_table(3)  # for each state of a valve, a bit for each set of lines
         self._best = self._lines = self._score = self._told = self._gated = self._way = 0
         self._asked_ticks = self._refused_ticks = 0
+        # Of the weighing that is under way
+        self._flowing = self._wanted = self._asked = self._unsure = self._able = self._flow = 0
+        self._unpredicted = self._untried = 0  # lines, and the next set of them
         self.forget()
 
     def forget(self) -> None:
@@ -72,6 +81,7 @@ class Proposal:
 
     def _ask(self, state: int, lines: int) -> None:
         self._inputs[PROPOSAL], self._inputs[PROPOSED_LINES], self._ticks = state, lines, 0
+        self._unpredicted = self._untried = 0  # a weighing starts again
 
     def answer(self, yes: bool) -> None:
         """The operator's word. A yes counts only for a question that has stood long enough."""
@@ -84,8 +94,30 @@ class Proposal:
         elif lines and self._ticks >= t.READING_TICKS:
             self._adopt(state, lines)
 
-    def step(self, ticks: int, shut: int) -> None:
-        """Offer the lay check the best of the explanations that have not been refused."""
+    def step(self, ticks: int, shut: int) -> bool:
+        """Offer the lay check the best of the explanations that have not been refused.
+
+        Several lines take several ticks. Says whether this was the last.
+        """
+        work = _WORK
+        if not (self._unpredicted or self._untried):
+            if not self._begin(ticks, shut):
+                return True
+            work -= _TO_BEGIN
+        while self._unpredicted or self._untried:
+            if work <= 0:
+                return False
+            work -= _TO_PREDICT if self._unpredicted else 1
+            if self._unpredicted:
+                self._predict()
+            elif self._try_shut():
+                return True
+        if not self._try_gated(ticks):
+            self._conclude()
+        return True
+
+    def _begin(self, ticks: int, shut: int) -> bool:
+        """Says whether the ways in which less can flow are to be weighed."""
         inputs, check, gates = self._inputs, self._check, self._gates
         if check.way != self._way:
             self._way = check.way
@@ -99,7 +131,7 @@ class Proposal:
         asked = gates.wanted & gates.flooded if inputs[regs.GATE_LINE] else 0
         self._asked_ticks = min(self._asked_ticks + ticks, t.GATING_TICKS) if asked else 0
         if check.way >= 0 and not (check.reading.steady or check.phases.filling):
-            return
+            return False
         self._best, self._lines, self._score = PROPOSAL_NONE, 0, WHOLE
         # One line that is filling reads like several that are full, so that is the time to ask.
         filling = check.phases.filling
@@ -111,8 +143,20 @@ class Proposal:
                 closed, score = 0 if filling else shut & ~self._outlets.measured, t.LAST_SCORE + 1
             for line in range(self._lay.lines):
                 self._offer(LINE_VALVE_OPEN, closed & 1 << line, score)
-        if (check.way > 0 or (asked and not check.way) or unsure) and self._weigh(shut, asked, unsure, ticks):
-            return
+        self._asked, self._unsure = asked, unsure
+        if not (check.way > 0 or (asked and not check.way) or unsure):
+            self._conclude()
+            return False
+        wanted = gates.wanted & gates.flooded or gates.spare
+        self._wanted = 0 if check.phases.looked_empty else wanted
+        flowing = self._flowing = self._unpredicted = (1 << self._lay.lines) - 1 & ~shut
+        able = (flowing if check.way > 0 else unsure) & ~(self._outlets.passing | self._not_shut)
+        self._able = self._untried = able
+        self._flow, self._told, self._gated = inputs[regs.FLOW], 0, 0
+        return True
+
+    def _conclude(self) -> None:
+        inputs, check, gates = self._inputs, self._check, self._gates
         check.valve = regs.EXPLANATION_OPENED + self._best if self._lines else 0
         check.valve_score = self._score
         # For a while a gate that is on the move explains all, and needs no answer.
@@ -121,7 +165,7 @@ class Proposal:
             check.valve, check.valve_score = regs.EXPLANATION_GATED, t.GATED_SCORE
             self._best, self._lines = PROPOSAL_NONE, 0
         news = self._best != inputs[PROPOSAL] or self._lines != inputs[PROPOSED_LINES]
-        if news and (check.misfit_ticks or unsure or not check.way):
+        if news and (check.misfit_ticks or self._unsure or not check.way):
             self._ask(self._best, self._lines)
 
     def _offer(self, state: int, lines: int, score: int) -> None:
@@ -131,32 +175,31 @@ class Proposal:
         if lines and score < self._score and not self._refused[state] >> lines & 1:
             self._best, self._lines, self._score = state, lines, score
 
-    def _weigh(self, shut: int, asked: int, unsure: int, ticks: int) -> bool:
-        """Score the ways in which less can flow. Says whether one has been adopted."""
-        check, outlets, flows = self._check, self._outlets, self._flows
-        flow, wanted = self._inputs[regs.FLOW], self._gates.wanted & self._gates.flooded
-        wanted = wanted or self._gates.spare
-        wanted = 0 if check.phases.looked_empty else wanted
-        flowing = (1 << self._lay.lines) - 1 & ~shut
-        self._predict(flowing, wanted)
-        able = lines = (flowing if check.way > 0 else unsure) & ~(outlets.passing | self._not_shut)
-        while lines:
-            left = count = 0
-            for line in range(self._lay.lines):
-                left += flows[line] * ((flowing & ~lines) >> line & 1)
-                count += lines >> line & 1
-            if lines != flowing:
-                score = t.SHUT_SCORE + t.FURTHER_LINE_SCORE * (count - 1)
-                score += part(WHOLE - score, self._misfit(flow, left, flowing & ~lines))
-                # Any line may be shut beside something else, so each is asked about in the end.
-                self._offer(
-                    LINE_VALVE_SHUT, lines, min(score, t.LAST_SCORE) if count == 1 else score
-                )
-                still = lines == flowing & outlets.measured & ~outlets.passing and not unsure
-                if still and score < WHOLE and flow < left + (left >> 4):  # a kink passes some
-                    self._adopt(LINE_VALVE_SHUT, lines)
-                    return True
-            lines = lines - 1 & able
+    def _try_shut(self) -> bool:
+        """Score the next set of lines as shut. Says whether that has been adopted."""
+        lines, flowing, flow = self._untried, self._flowing, self._flow
+        self._untried = lines - 1 & self._able
+        if lines == flowing:
+            return False
+        outlets, flows, rest = self._outlets, self._flows, flowing & ~lines
+        left = count = 0
+        for line in range(4):
+            if rest >> line & 1:
+                left += flows[line]
+            count += lines >> line & 1
+        score = t.SHUT_SCORE + t.FURTHER_LINE_SCORE * (count - 1)
+        score += part(WHOLE - score, self._misfit(flow, left, rest))
+        # Any line may be shut beside something else, so each is asked about in the end.
+        self._offer(LINE_VALVE_SHUT, lines, min(score, t.LAST_SCORE) if count == 1 else score)
+        still = lines == flowing & outlets.measured & ~outlets.passing and not self._unsure
+        if still and score < WHOLE and flow < left + (left >> 4):  # a kink passes some
+            self._adopt(LINE_VALVE_SHUT, lines)
+            return True
+        return False
+
+    def _try_gated(self, ticks: int) -> bool:
+        """Likewise for the gating that is wanted."""
+        flow, asked, wanted = self._flow, self._asked, self._wanted
         # A gate may be anywhere on its way, but counts as set only near its pressure.
         near = abs(flow - self._gated) <= (self._told - self._gated >> 2) + (flow >> 6)
         set_now = asked and near and not self._lines and 2 * flow < self._told + self._gated
@@ -164,7 +207,7 @@ class Proposal:
         if self._gated_ticks >= t.NAMING_TICKS:
             self._adopt(LINE_VALVE_GATED, wanted)
             return True
-        misfit = self._misfit(flow, self._gated, flowing)
+        misfit = self._misfit(flow, self._gated, self._flowing)
         misfit = min(misfit, t.LAST_SCORE)
         self._offer(LINE_VALVE_GATED, wanted, t.GATED_SCORE + part(WHOLE - t.GATED_SCORE, misfit))
         return False
@@ -175,23 +218,24 @@ class Proposal:
         error = t.NEW_FLOW_ERROR if new else t.KNOWN_FLOW_ERROR + self._check.by_hand
         return ratio(abs(flow - predicted), part(predicted, error) + 1)
 
-    def _predict(self, flowing: int, wanted: int) -> None:
-        """What each line passes at the pressure that it has, and in all with `wanted` ones gated."""
+    def _predict(self) -> None:
+        """What the next line passes at the pressure that it has, and if it is gated as wanted."""
         lay, gates, heads = self._lay, self._gates, self._solver.live.table
-        self._told = self._gated = 0
-        for line in range(lay.lines):
-            if flowing >> line & 1:
-                node = lay.table[PARENT + lay.table[VALVE + lay.sections + 1 + line]]
-                lost = heads[HEAD] - lay.table[LEVEL] - heads[HEAD + node] + lay.table[LEVEL + node]
-                pressure = self._check.reading.pressure - (lost >> 10)
-                gated = min(pressure, gates.figures[line])
-                if self._outlets.measured >> line & 1:
-                    pressure -= self._outlets.drop(line)
-                elif gates.guessed >> line & 1:
-                    pressure = gated
-                flow = self._flows[line] = self._passes(line, node, pressure)
-                self._told += flow
-                self._gated += self._passes(line, node, gated) if wanted >> line & 1 else flow
+        line = 0
+        while not self._unpredicted >> line & 1:
+            line += 1
+        self._unpredicted ^= 1 << line
+        node = lay.table[PARENT + lay.table[VALVE + lay.sections + 1 + line]]
+        lost = heads[HEAD] - lay.table[LEVEL] - heads[HEAD + node] + lay.table[LEVEL + node]
+        pressure = self._check.reading.pressure - (lost >> 10)
+        gated = min(pressure, gates.figures[line])
+        if self._outlets.measured >> line & 1:
+            pressure -= self._outlets.drop(line)
+        elif gates.guessed >> line & 1:
+            pressure = gated
+        flow = self._flows[line] = self._passes(line, node, pressure)
+        self._told += flow
+        self._gated += self._passes(line, node, gated) if self._wanted >> line & 1 else flow
 
     def _passes(self, line: int, node: int, pressure: int) -> int:
         """With this pressure after its valve, which is at this node."""

@@ -98,6 +98,7 @@ def _numbers(board: Wiring) -> dict[str, int]:
         **{f"HAS_{part.upper()}": int(part in parts) for part in ("display", "buttons", "fram")},
         "HAS_CONVERTERS": max(fitted, default=0),
         "HAS_BYPASS": int("bypass" in pins),
+        "HAS_OUTLETS": int(any(name in board.analog for name in SPARES[:4])),
         **{name.upper(): board.gpio(name) for name in ("bus_tx", "bus_rx", *PULSES, *OUTPUTS)},
         "BUS_UNIT": checks.uart_unit(pins["bus_tx"].gpio),
         "DRIVER_ON": int(pins["driver_enable"].active == "high"),
