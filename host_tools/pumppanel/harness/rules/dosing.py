@@ -2,6 +2,7 @@
 
 import re
 from collections import deque
+from statistics import fmean
 from typing import NamedTuple
 
 from pumppanel.harness.rules.history import DOSING, MODES, NEVER, PURGING, SECOND, History
@@ -27,6 +28,7 @@ _TO_SOUND = 5 * SECOND  # after a window, whose last moment may be the one that 
 _STEADY = 1.1  # the most flow over the least
 _POLYMER_BAND = 0.1
 _FOAM_RICH, _FOAM_RICH_POINTS = 0.3, 1.0  # NFPA 11: whichever is less
+_WORKING_KPA = 1500.0  # the most that need be allowed for, with no reading of the pressure
 _DOSE_SHOWN = re.compile(r"[A-Z]+ +(?:(\d+)ppm|(\d\.\d\d)%)")
 
 
@@ -147,10 +149,12 @@ class _Sample(NamedTuple):
     additive_ml: float
     flow_pulses: int
     tach_pulses: int
+    slip_kpa: float
+    meter_dead: bool
 
 
 class RightDose:
-    """A wrong dose is excused if the pulses on the pins add up to the right one, and not else."""
+    """A wrong dose is excused if the pins show the right one, or no steady flow, and not else."""
 
     def __init__(self, history: History) -> None:
         self._history = history
@@ -171,15 +175,19 @@ class RightDose:
         if dose != self._dose or in_service or not (on and history.flowing):
             samples.clear()
         self._dose = dose
-        counts = truth.flow_pulses, truth.tach_pulses
-        samples.append(_Sample(truth.flow_lpm, truth.water_l, truth.additive_ml, *counts))
+        slip_kpa = truth.discharge_kpa
+        if history.rig.answering and history.rig.readings["discharge"] is None:
+            slip_kpa = min(slip_kpa, _WORKING_KPA)
+        dead = "flowmeter-dead" in history.plant.faults
+        pins = truth.flow_pulses, truth.tach_pulses, slip_kpa, dead
+        samples.append(_Sample(truth.flow_lpm, truth.water_l, truth.additive_ml, *pins))
         for clause, alarms in ("9-lean", _SAY_LEAN), ("9-rich", _SAY_RICH):
             if history.heard & alarms or not on:
                 self._told[clause] = history.frame
                 self._owed.pop(clause, None)
         flows = [each[0] for each in samples] if len(samples) == samples.maxlen else []
         steady = flows and max(flows) <= _STEADY * min(flows)
-        verdict = self._judge(samples[_SETTLE_S * _SAMPLES_PER_S]) if steady else UNJUDGED
+        verdict = self._judge() if steady else UNJUDGED
         if isinstance(verdict, Breach):
             self._owed.setdefault(verdict.clause, (history.frame, verdict))
         self._verdict = KEPT if isinstance(verdict, Breach) else verdict
@@ -195,8 +203,10 @@ class RightDose:
         shown = _DOSE_SHOWN.match(history.display[3]) if unread else None
         return float(shown[1] or shown[2]) if shown else told.dose
 
-    def _judge(self, first: _Sample) -> Verdict:
-        history, told, now = self._history, self._history.told, self._samples[-1]
+    def _judge(self) -> Verdict:
+        history, told = self._history, self._history.told
+        window = list(self._samples)[_SETTLE_S * _SAMPLES_PER_S :]
+        first, now = window[0], window[-1]
         low, high = 1 - _POLYMER_BAND, 1 + _POLYMER_BAND
         if told.foam:
             low, high = 1.0, 1 + min(_FOAM_RICH, _FOAM_RICH_POINTS / self._dose)
@@ -204,8 +214,10 @@ class RightDose:
         clause = "9-lean" if share < low else "9-rich"
         if low <= share <= high or history.since(self._told[clause]) <= _WINDOW_S * SECOND:
             return KEPT
+        if share < low and any(each.meter_dead for each in window):
+            return EXCUSED  # water that stops reads the same; rule 8 says if it could be known
         # As the settings read the pulses. Each count can be one out.
-        slip = told.rig.slip_per_bar * history.truth.discharge_kpa / 100
+        slip = told.rig.slip_per_bar * fmean(each.slip_kpa for each in window) / 100
         pulse_ml = (1 - slip) / told.rig.tach_pulses_per_ml
         pulse_l = 1 / pulses_per_l(told.rig, now.flow_lpm)
         strokes, turns = now.tach_pulses - first.tach_pulses, now.flow_pulses - first.flow_pulses
