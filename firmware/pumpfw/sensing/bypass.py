@@ -37,7 +37,7 @@ class BypassMeter:
         now_us = ticks_us()
         span_us = ticks_diff(now_us, self._looked_us)
         if not 0 <= span_us < _LONGEST_US:  # it has been out of use
-            fresh = self._pulses = self._patience_us = 0
+            fresh = self._pulses = self._patience_us = self.flow = 0
         pulses = self._pulses = self._pulses + fresh
         if not 0 <= span_us < _WINDOW_US:
             if pulses:
@@ -49,9 +49,10 @@ class BypassMeter:
                 rate_chz = muldiv(pulses, 10_000_000, span_us // 10)
                 self.flow = min(muldiv(rate_chz, 600, k), MOST_FLOW // 10)
                 self._patience_us = 3 * span_us // pulses if pulses else _LONGEST_US
-            elif not 0 <= ticks_diff(now_us, edge_us) < self._patience_us:
-                self.flow = self._patience_us = 0
             self._pulses, self._edge_us, self._looked_us = 0, edge_us, now_us
+        # In every call: the calls may be so far apart that waiting for an empty window takes 1 s.
+        if not 0 <= ticks_diff(now_us, edge_us) < max(self._patience_us, _WINDOW_US // 2):
+            self.flow = self._patience_us = 0
         counted = self._remainder + fresh * 10_000
         self._remainder = counted % k
         return counted // k
