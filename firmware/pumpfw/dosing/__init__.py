@@ -97,9 +97,9 @@ class Dosing:
         if state == DOSING_STATE_RUNNING:
             duty, elapsed_ms = inputs[DUTY], sensing.elapsed_ms
             if elapsed_ms:
-                duty = servo.step(demand_chz, pulses, elapsed_ms)
+                enough = self.delivery.measure(pulses, elapsed_ms)
+                duty = servo.step(demand_chz, pulses, elapsed_ms, enough)
                 inputs[DRIVE_GAIN] = (servo.gain_q16 * 1000 + 32_768) >> 16
-                self.delivery.measure(pulses, elapsed_ms)
             self._injector.run(duty, True, powered)
             inputs[DOSING_STATE] = DOSING_STATE_BURSTING if servo.bursting else state
             return

@@ -37,6 +37,9 @@ _SLOWEST_TACH_CHZ = const(50)  # ten pulses in the 20 s over which a slow dose i
 # many more, up to an eighth of its dose.
 _FOAM_SPARE_CHZ = const(50)
 
+# Polymer may be a tenth out, so more than this share of it is not worth an alarm.
+_ENOUGH_POLYMER = const(920)
+
 _MAX_DEMAND_CHZ = const(300_000)  # twice the fastest tach
 _MAX_SUM = const(900_000_000)  # leaves room for the 1,000 pulses of one update
 _AVERAGE_PULSES = const(16)  # delivery is averaged over this many, within the two limits below
@@ -122,8 +125,8 @@ class Delivery:
         inputs[MINUTES_LEFT] = min(minutes, 9999)
         return self.demand_chz
 
-    def measure(self, pulses: int, elapsed_ms: int) -> None:
-        """While dosing: add to the leaky sums, and publish their ratio in 0.1 %."""
+    def measure(self, pulses: int, elapsed_ms: int) -> bool:
+        """While dosing: publish the share that is delivered. Says if any shortfall is harmless."""
         inputs = self._inputs
         demand_chz, counted = self.demand_chz, pulses * PULSE
         if demand_chz > _MAX_DEMAND_CHZ:  # keep the ratio, and the sums under 2**30
@@ -139,6 +142,7 @@ class Delivery:
         share = self._counted // (self._wanted // 1000 + 1)
         share = inputs[DOSE_DELIVERED] = min(share, 9999)
         inputs[ADDITIVE_RATE] = muldiv(inputs[ADDITIVE_DEMAND], share, 1000)
+        return share > _ENOUGH_POLYMER and not self._spare_chz
 
     def idle(self, tach_chz: int) -> None:
         """Nothing is being dosed, though the motor may turn for another reason."""

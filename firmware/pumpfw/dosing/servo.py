@@ -81,8 +81,11 @@ class Servo:
         self._model_chz = self._model_chz * self._lag_ms // (self._lag_ms + TICK_US // 1000)
         self._creep.rest()
 
-    def step(self, demand_chz: int, pulses: int, elapsed_ms: int) -> int:
-        """The duty in 0.01 %, given up to 1,000 pulses counted over 1 to 1,000 ms."""
+    def step(self, demand_chz: int, pulses: int, elapsed_ms: int, enough: bool = False) -> int:
+        """The duty in 0.01 %, given up to 1,000 pulses counted over 1 to 1,000 ms.
+
+        While `enough` is delivered, a debt that cannot be made up is not called lean.
+        """
         creep = self._creep
         gain_q12 = self.gain_q16 >> 4
         # Full speed, and up to a fifth more on a high supply. It is at most 180,000.
@@ -127,9 +130,11 @@ class Servo:
         slope, eighths = (FULL_DUTY - self._deadband) >> 3, self._full_dhz * 10 >> 3
         forward = self._deadband + speed_chz * slope // eighths
         duty = (forward * gain_q12 >> 12) + (creep.load >> 4) if speed_chz else 0
-        # With duty to spare it is still learning a new supply or load, and gets twice as long.
-        lean = demand_chz > reach_chz or debt > most >> 1
-        self.lean.weigh(lean, elapsed_ms >> 1 if lean and duty < FULL_DUTY * 3 // 4 else elapsed_ms)
+        # With duty to spare it is still learning a new supply or load, and a silent tach is about
+        # to be called a jam. Each gets twice as long.
+        lean = not enough and (demand_chz > reach_chz or debt > most >> 1)
+        wait = lean and (duty < FULL_DUTY * 3 // 4 or self.unanswered > most >> 1)
+        self.lean.weigh(lean, elapsed_ms >> 1 if wait else elapsed_ms)
         free = (duty < FULL_DUTY or debt < 0) and (duty > 0 or debt > -_MOST_OWED)
         # In bursts, a pulse either way is only the kicks and the counting. Learnt, it would take
         # the slowest drive under the motor's stall.
