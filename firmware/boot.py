@@ -6,6 +6,10 @@ names it. Without that file the package is taken from the root.
 
 import sys
 
+# MicroPython would search the flash for a file of such a name at every import, for 25 ms each time.
+for name in ("array", "binascii", "io", "machine", "os", "struct", "time"):
+    sys.modules[name] = __import__(name)
+
 try:
     with open("slot") as pointer:
         sys.path.insert(0, "/" + pointer.read())

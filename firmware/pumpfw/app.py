@@ -28,10 +28,11 @@ from pumpfw.storage.job import Job
 
 _WATCHDOG_MS = const(500)
 # The longest that the stages of a tick take, by `pumppanel benchmark stages`, and a margin.
-_SENSING_US = const(3200)
-_SLICE_US = const(2200)
+_SENSING_US = const(2800)
+_SLICE_US = const(3000)
 _STAGE_US = const(1800)  # any other
 _COLLECT_BYTES = const(16_384)  # a collection takes up to 28 ms of the start
+_SAVE_BYTES = const(2176)  # two open files
 _EXCEPTION_WORDS = const(34)
 _INTERPRETER_BYTES = const(24)
 _PLATFORM_BYTES = const(8)
@@ -310,9 +311,11 @@ class Controller:
 
 def start() -> Controller:
     """The controller, with nothing left in the heap that only its construction needed."""
-    gc.threshold(_COLLECT_BYTES)  # as main.py does, and for its reason
+    gc.threshold(_COLLECT_BYTES)  # sooner than main.py does, as less is free
+    room = bytearray(_SAVE_BYTES)  # or the start would leave nothing but small holes
     controller = Controller(True)
     shed()
+    del room
     gc.threshold(-1)
     return controller
 

@@ -1,4 +1,4 @@
-"""The pins and peripherals that `board` describes. No other module imports `machine`."""
+"""The pins and peripherals that `board` describes. No other module drives one."""
 
 from array import array
 from time import sleep_ms, ticks_us

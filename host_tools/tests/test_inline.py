@@ -35,6 +35,11 @@ def test_what_is_not_a_constant_is_still_imported():
     assert inline(source, CONSTANTS) == expected
 
 
+def test_an_import_under_another_name_is_inlined_too():
+    source = "from pumpfw import lay as t\nfrom pumpfw.regs import GONE as G\nx = t.NODES + G\n"
+    assert inline(source, CONSTANTS) == "pass\npass\nx = (9) + (-5)\n"
+
+
 def test_a_name_that_is_bound_again_is_left_alone():
     source = (
         "from pumpfw.regs import FLOW\nfrom pumpfw import regs\ndef f(FLOW):\n    regs = FLOW\n"

@@ -4,6 +4,7 @@ import re
 import sys
 import traceback
 from importlib import import_module
+from types import SimpleNamespace
 
 import pytest
 
@@ -17,14 +18,16 @@ PACKAGE = {
     "pumpfw/hardware": "def make_safe():\n    return 'safe'\n",
     "pumpfw/late": "from pumpfw import sums\ndef ten():\n    return sums.scale(1)\n",
     "pumpfw/sums": """
+from collections import deque
 _FACTOR = 10
+_SEEN = 4
 def scale(value):
     return value * _FACTOR
 def _first():
     return 5
 class Counter:
     def __init__(self):
-        self._total, self._seen = _first(), []
+        self._total, self._seen = _first(), deque((), _SEEN)
         self._later = self._double
         self._prepare()
     def _prepare(self):
@@ -78,6 +81,7 @@ def load(tmp_path, monkeypatch):
 
     real = {name: sys.modules.pop(name) for name in ours()}
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(sys.modules, "machine", SimpleNamespace(disable_irq=int, enable_irq=int))
     yield load
     for name in ours():
         del sys.modules[name]
@@ -89,7 +93,20 @@ def test_only_what_never_runs_again_is_shed(load):
     assert app.main(6) == RESULT
     owners = (app.sums, app.Counter, app.Controller, app.hardware)
     gone = {name for each in owners for name, value in vars(each).items() if value is None}
-    assert gone - {"_", "__doc__"} == {"__init__", "_first", "_prepare"}
+    assert gone - {"__doc__"} == {"__init__", "_prepare"}
+    assert not {"_first", "_SEEN", "deque"} & set(vars(app.sums))
+
+
+def test_a_global_stays_if_anything_may_yet_look_for_it(load):
+    store = "A = 1\nB = 2\nC = 3\nD = 4\nE = 5\nlater = lambda: D\n"
+    user = "def get():\n    from pumpfw.store import A\n    return A + pumpfw.store.B\n"
+    user += "HOOK = get\n"
+    more = {"pumpfw/store": store, "pumpfw/user": "import pumpfw.store\n" + user}
+    app = load(with_releases(PACKAGE | more, ["C", "later"]))
+    store = import_module("pumpfw.store")
+    app.main(6)
+    assert (store.A, store.B, store.C, store.later()) == (1, 2, 3, 4)
+    assert not hasattr(store, "E")
 
 
 def test_what_the_panel_needs_outlasts_the_first_shed(load):
@@ -137,6 +154,12 @@ OWNER = "class A:\n    def __init__(self, machine):\n        self._x = self.acti
 def test_an_attribute_keeps_its_name_if_a_stranger_or_an_error_could_meet_it(source):
     assert "_x" not in shorten({"a": OWNER})["a"]
     assert shorten({"a": source})["a"].count("_x") == source.count("_x")
+
+
+def test_an_attribute_that_the_constructor_sets_through_a_method_is_shortened():
+    source = OWNER + "        self.forget()\n    def forget(self):\n        self._count = 0\n"
+    assert "_count" not in shorten({"a": source})["a"]
+    assert "_count" in shorten({"a": source.replace("self._count = 0", "self._count += 1")})["a"]
 
 
 def test_another_objects_method_keeps_its_name_though_we_have_one_like_it():

@@ -89,9 +89,10 @@ class Outlets:
     def sense(self) -> None:
         """In every tick, while any is `fitted`. Each has the same filter as the pump's."""
         inputs, readings, transducers = self._inputs, self._readings, self._transducers
+        fitted, convert = self.fitted, Transducer.convert  # finding a method takes 10 µs
         for outlet in range(4):
-            if self.fitted >> outlet & 1:
-                readings[outlet] = transducers[outlet].convert(inputs[regs.SPARE_RAW + outlet])
+            if fitted >> outlet & 1:
+                readings[outlet] = convert(transducers[outlet], inputs[regs.SPARE_RAW + outlet])
 
     def drop(self, line: int) -> int:
         """What a measured line's valve takes."""

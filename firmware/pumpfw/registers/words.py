@@ -36,8 +36,9 @@ class Space:
 
     def __init__(self, kinds: bytes, rows: bytes, rules: "tuple[tuple[int, ...], ...]") -> None:
         self.values = array("i", range(len(kinds)))  # no second copy to fragment the heap
-        for address, row in enumerate(rows):
-            self.values[address] = rules[row][2]
+        values, defaults = self.values, [rule[2] for rule in rules]
+        for address in range(len(rows)):
+            values[address] = defaults[rows[address]]
         self.kinds = kinds
         self._rows: Any = None
         self._limits: Any = None

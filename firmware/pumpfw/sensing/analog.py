@@ -46,6 +46,7 @@ class Analog:
         self._inputs = registers.inputs
         self._settings = registers.settings
         self._channels = [_Input(row) for row in board.INPUTS]
+        self._on_chip = [each for each in self._channels if each.source >= _ON_CHIP]
         self._last_mv = self._doubt_ticks = self._settling_ticks = self._held_ticks = 0
         self._mean = 0  # 1/256 mV, over about a second
         self._usual = 0  # the highest mean, sinking 12 mV a minute as the diode's drop drifts
@@ -66,22 +67,24 @@ class Analog:
         """Returns the condition of the supply's alarm."""
         if board.HAS_CONVERTERS:
             self._check_converters()
-        for each in self._channels:
+        inputs, codes = self._inputs, self._hardware.codes  # which change only between ticks
+        for each in self._on_chip:
             if each.gain_q14:
-                each.code = self._code(each.source)
+                each.code = self._hardware.read_analog(each.source - _ON_CHIP)
         supply_mv = _NOMINAL_MV
         if board.SUPPLY_FULL_MV:  # last, so that a sag which has touched any other input is seen
             supply_mv = self._judge_supply(self._code(board.SUPPLY_SOURCE))
         for each in self._channels:
-            code, gain = each.code, each.gain_q14
+            source, gain = each.source, each.gain_q14
             if not gain:
                 continue
+            code = codes[source] if source < _ON_CHIP else each.code
             if each.voltage and code:
                 if supply_mv < 0:
                     continue
                 gain = gain * _NOMINAL_MV // supply_mv if supply_mv else 0  # gains are under 2**17
             raw = ((code >> 8) * gain >> 6) + ((code & 255) * gain >> 14)
-            self._inputs[each.address] = _FULL if raw > _FULL or code > _PEGGED else raw
+            inputs[each.address] = _FULL if raw > _FULL or code > _PEGGED else raw
         if supply_mv or not self._ratiometric or not self._last_mv:
             return 0
         return regs.ALARM_SENSOR_SUPPLY

@@ -56,9 +56,10 @@ class Transducer:
         if self._doubt_ticks:
             self._doubt_ticks -= 1
             return UNAVAILABLE
-        if not self._filtered:
-            self._filtered = self._twice_filtered = raw << 2
-        once = self._filtered = self._filtered + raw - (self._filtered >> 2)  # 70 ms
+        once = self._filtered
+        if not once:
+            once = self._twice_filtered = raw << 2
+        once = self._filtered = once + raw - (once >> 2)  # 70 ms
         shift, twice = self._second_shift, self._twice_filtered
         twice = self._twice_filtered = twice + (once - twice + (1 << shift >> 1) >> shift)
         # Largest product: half of 56,282 counts, times a gain of 22,680 for a voltage input.

@@ -108,7 +108,7 @@ def _rewritten(sources: tuple[tuple[str, str], ...], kept: tuple[str, ...]) -> d
         return dict(json.loads((_cache() / digest).read_bytes()))
     rewritten = inline.rewrite(dict(sources))
     if shed.MODULE in rewritten:  # older firmware was not written with the rest in mind
-        rewritten = shorten.shorten(shed.with_releases(rewritten), kept)
+        rewritten = shorten.shorten(shed.with_releases(rewritten, kept), kept)
     with suppress(OSError, RuntimeError):  # with no home folder, or one that cannot be written
         _cache().mkdir(parents=True, exist_ok=True)
         for old in sorted(_cache().iterdir(), key=os.path.getmtime)[:-_MOST_CACHED]:

@@ -45,10 +45,11 @@ def inline(source: str, constants: Mapping[str, Mapping[str, int]]) -> str:
     numbers: dict[str, int] = {}  # by the text that stands for them: NAME or module.NAME
     for statement in imports:
         own = constants.get(str(statement.module), {})
-        for name in {alias.name for alias in statement.names if not alias.asname} - rebound:
-            members = constants.get(f"{statement.module}.{name}", {})
-            numbers |= {f"{name}.{member}": value for member, value in members.items()}
-            numbers |= {name: own[name]} if name in own else {}
+        for alias in statement.names:
+            if (name := alias.asname or alias.name) not in rebound:
+                members = constants.get(f"{statement.module}.{alias.name}", {})
+                numbers |= {f"{name}.{member}": value for member, value in members.items()}
+                numbers |= {name: own[alias.name]} if alias.name in own else {}
 
     # Viper needs `int()` around a name, but around a number that only keeps it from being folded.
     casts = {n.args[0]: n for n in nodes if isinstance(n, ast.Call) and _is_cast(n)}
@@ -67,8 +68,9 @@ def inline(source: str, constants: Mapping[str, Mapping[str, int]]) -> str:
             replaced[name] += 1
 
     uses = Counter(node.id for node in names)
+    gone = {name for name, count in replaced.items() if count == uses[name]}
     for statement in imports:
-        kept = [a for a in statement.names if a.asname or not 0 < replaced[a.name] == uses[a.name]]
+        kept = [alias for alias in statement.names if (alias.asname or alias.name) not in gone]
         if len(kept) < len(statement.names):
             statement.names = kept
             edits.append((statement, ast.unparse(statement) if kept else "pass"))

@@ -1,15 +1,18 @@
-"""Finds the functions that only the start needs, so that the firmware can let go of them.
+"""Finds the functions and globals that only the start needs, for the firmware to let go of.
 
 Types are unknown, so `part.load` counts as a use of every `load`. A doubt keeps a function.
 """
 
 import ast
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+
+from pumppanel.deploy.inline import module_of
 
 MODULE = "pumpfw/start_up"
 _LATE = ("pumpfw/panel/", "pumpfw/drivers/lcd", "pumpfw/drivers/hmi")  # loaded after a first shed
+_GENERATED = "pumpfw/registers/generated/"  # the layout is unloaded whole, and must not be held
 _ANYWHERE = ""
 _Name = tuple[str, str]  # the path of the module in which it is to be found, and the name
 
@@ -17,8 +20,9 @@ _RELEASE = """
 from pumpfw.start_up import RELEASES
 @RELEASES.append
 def _():
-    {declared}
-    {targets} = None
+    global {declared}
+    {steps}
+    return globals()
 """
 
 
@@ -103,13 +107,70 @@ def _spent(trees: Mapping[str, ast.Module]) -> list[_Function]:
     return [each for each in functions if each not in needed]
 
 
-def with_releases(sources: Mapping[str, str]) -> dict[str, str]:
-    """A package's sources by path, each ending in a function for `start_up.shed` to call."""
-    spent = _spent({path: ast.parse(source) for path, source in sources.items()})
+def _globals(tree: ast.Module) -> Iterator[str]:
+    """The names that a module surely binds by an import or an assignment. A `const` may not be."""
+    for statement in tree.body:
+        match statement:
+            case ast.Assign(_, ast.Call(ast.Name("const"))):
+                pass
+            case ast.Assign([ast.Name(name)]) | ast.AnnAssign(ast.Name(name), _, ast.expr()):
+                yield name
+            case ast.Import(names) | ast.ImportFrom(_, names):
+                yield from ((each.asname or each.name).partition(".")[0] for each in names)
+
+
+def _wanted(trees: Mapping[str, ast.Module], spent: Collection[_Function]) -> set[_Name]:
+    """The globals that code may yet look up, by module."""
+    over = {f.node for f in spent if not f.path.startswith(_LATE) and f.path != "pumpfw/app"}
+    own = {f.node for f in spent if f.path != "pumpfw/app"}  # its constructor calls `shed`
+    found: set[_Name] = set()
+
+    def visit(node: ast.AST, module: str, runs_later: bool) -> None:
+        match node:
+            case ast.Name(name, context) if runs_later or isinstance(context, ast.Del):
+                found.add((module, name))
+            case ast.Attribute(_, name) | ast.Constant(str(name)):
+                found.add((_ANYWHERE, name))
+            case ast.ImportFrom(source, names, level):
+                found.update((_ANYWHERE if level else str(source), each.name) for each in names)
+            case ast.FunctionDef(body=body):  # the rest of it is used only as it is defined
+                for statement in () if node in over else body:
+                    visit(statement, module, node not in own)
+                for each in (*node.decorator_list, node.args):
+                    visit(each, module, runs_later)
+                return
+        later = runs_later or isinstance(node, ast.Lambda | ast.GeneratorExp | ast.AsyncFunctionDef)
+        for child in ast.iter_child_nodes(node):
+            visit(child, module, later)
+
+    for path, tree in trees.items():
+        visit(tree, module_of(path), False)
+    return found
+
+
+def with_releases(sources: Mapping[str, str], kept: Collection[str] = ()) -> dict[str, str]:
+    """A package's sources by path, each ending in a function for `start_up.shed` to call.
+
+    The globals in `kept` stay.
+    """
+    trees = {path: ast.parse(source) for path, source in sources.items()}
+    spent = _spent(trees)
+    wanted = _wanted(trees, spent) | {(_ANYWHERE, name) for name in kept}
     result = dict(sources)
-    for path in {each.path for each in spent if each.path.startswith("pumpfw/")} - {MODULE}:
-        names = [f"{f.owner}.{f.node.name}".lstrip(".") for f in spent if f.path == path]
-        plain = ", ".join(name for name in names if "." not in name)
-        declared = f"global {plain}" if plain else ""
-        result[path] += _RELEASE.format(declared=declared, targets=" = ".join(names))
+    for path, tree in trees.items():
+        if not path.startswith("pumpfw/") or path.startswith((MODULE, _GENERATED)):
+            continue
+        methods = [f"{f.owner}.{f.node.name}" for f in spent if f.path == path and f.owner]
+        functions = {f.node.name for f in spent if f.path == path and not f.owner}
+        unused = {
+            name
+            for name in functions.union(_globals(tree))
+            if not wanted & {(module_of(path), name), (_ANYWHERE, name)}
+            and not name.startswith(("__", "*"))
+        }
+        if methods or functions or unused - {"const"}:
+            emptied = " = ".join([*methods, *sorted(functions - unused), "None"])
+            gone = ", ".join(sorted(unused | {"_", "RELEASES"}))
+            declared = ", ".join(sorted(functions | unused | {"_", "RELEASES"}))
+            result[path] += _RELEASE.format(declared=declared, steps=f"{emptied}; del {gone}")
     return result

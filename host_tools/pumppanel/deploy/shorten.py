@@ -5,8 +5,8 @@ two kinds are renamed, both provably the package's own, and neither can reach a 
 error's message:
 
 - a parameter that has no default, and that no call names;
-- an attribute `self._x` that is reached only through `self`, and that the constructor sets before
-  anything could look for it.
+- an attribute `self._x` that is reached only through `self`, and that the constructor, or a
+  method that it calls, sets before anything could look for it.
 
 Every line keeps its number.
 """
@@ -75,18 +75,33 @@ def _own(node: ast.AST) -> str:
 
 
 def _set_first(owner: ast.ClassDef) -> list[str]:
-    """The attributes that its constructor sets before it reads them, or lets other code do so."""
+    """The attributes that its constructor sets, itself or by its methods, before any is missed."""
     methods = {each.name: each for each in owner.body if isinstance(each, ast.FunctionDef)}
     found: list[str] = []
-    for statement in methods["__init__"].body if "__init__" in methods else ():
-        nodes = list(ast.walk(statement))
-        own = [node for node in nodes if isinstance(node, ast.Attribute) and _own(node)]
-        selves = sum(isinstance(node, ast.Name) and node.id == "self" for node in nodes)
-        unset = any(type(node.ctx) is not ast.Store and node.attr not in found for node in own)
-        if unset or selves > len(own) or any(isinstance(node, ast.Return) for node in nodes):
-            break
-        if isinstance(statement, ast.Assign | ast.AnnAssign):
-            found += [node.attr for node in own if node.attr not in found]
+
+    def follow(method: str, callers: tuple[str, ...]) -> bool:
+        """Says whether all of it was plain."""
+        for statement in methods[method].body:
+            nodes = list(ast.walk(statement))
+            own = [node for node in nodes if isinstance(node, ast.Attribute) and _own(node)]
+            selves = sum(isinstance(node, ast.Name) and node.id == "self" for node in nodes)
+            match statement:
+                case ast.Expr(ast.Call(called)) if selves == 1 and _own(called) in methods:
+                    name = _own(called)
+                    plain = not (name in callers or name in found or methods[name].decorator_list)
+                    if plain and follow(name, (*callers, name)):
+                        continue
+                    return False
+            unset = any(type(node.ctx) is not ast.Store and node.attr not in found for node in own)
+            leaves = any(isinstance(node, ast.Return | ast.Yield | ast.YieldFrom) for node in nodes)
+            if unset or selves > len(own) or leaves:
+                return False
+            if isinstance(statement, ast.Assign | ast.AnnAssign):
+                found.extend(node.attr for node in own if node.attr not in found)
+        return True
+
+    if "__init__" in methods:
+        follow("__init__", ())
     return [name for name in found if name not in methods]
 
 

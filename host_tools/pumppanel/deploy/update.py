@@ -55,7 +55,7 @@ def remove(path):
 # After a soft reset, and with no helpers, the heap is as main.py will find it.
 _TURN_TO = """
 import gc, sys
-gc.threshold(16384)  # as in main.py
+gc.threshold(32768)  # as in main.py
 make_safe = None  # boot.py's, which holds the old firmware's modules
 for name in list(sys.modules):
     if name.startswith('pumpfw'):
