@@ -58,6 +58,24 @@ def test_the_dose_is_judged_within_5_s_by_the_volume_counted(loop, share, lean, 
     assert (loop.lean.active, loop.rich) == (lean, rich)
 
 
+def test_a_slow_motor_that_never_halts_learns_from_less_than_a_pulse(loop):
+    for _ in range(2):
+        loop.step(LEAST * 6 // 5, 0, 100)
+    assert loop.bursting
+    assert loop.gain_q16 > 65_536
+
+
+@pytest.mark.parametrize(("share", "harmless"), [(0.95, True), (0.9, False)])
+@pytest.mark.parametrize("additive", [regs.ADDITIVE_PEO_SLURRY, regs.ADDITIVE_FOAM])
+def test_a_little_too_little_is_harmless_only_in_polymer(additive, share, harmless):
+    registers = new_registers()
+    put(registers.settings, additive=additive)
+    delivery = fw.dosing.delivery.Delivery(registers)
+    delivery.demand_chz = 100_000
+    verdicts = [delivery.measure(round(20 * share), 20) for _ in range(250)]
+    assert verdicts[-1] == (harmless and additive != regs.ADDITIVE_FOAM)
+
+
 def test_a_load_that_has_gone_is_unlearnt_before_the_gain_is_touched(loop):
     loop._creep.add_load(1000 << 4)
     for _ in range(10):
@@ -80,7 +98,7 @@ def test_a_stuck_motor_is_kicked_ten_times_a_second_and_pushed_ever_harder(motor
         kicks.append(motor.kick > 0)
         loads.append(motor.load)
     assert kicks == ([False] * 4 + [True]) * 9 + [False] * 4
-    assert [round(loads[tick] / 1600) for tick in (24, 49)] == [15, 50]
+    assert [round(loads[tick] / 1600) for tick in (24, 49)] == [13, 53]
 
 
 @pytest.mark.parametrize(("speed_dhz", "seconds"), [(4167, 1.36), (417, 2.8), (100, 3.7)])

@@ -12,9 +12,9 @@ from micropython import const
 PULSE = const(100_000)  # of volume: a rate times a time
 
 _OVERDUE = const(2 * PULSE)  # driven with no pulse, beyond half of what a start from rest loses
-_STUCK = const(PULSE * 3 // 4)  # the same, for a slow motor that is known to stick
+_STUCK = const(PULSE * 5 // 8)  # the same, for a slow motor that is known to stick
 _START_KICK = const(1450)  # gains about the stall speed in one tick
-_STICKY_KICK = const(2100)  # given so often that it must not overshoot
+_STICKY_KICK = const(2300)  # given so often that it must not overshoot
 _FREEING_KICK = const(2800)  # more than the friction of a motor at rest
 _KICK_MS = const(100)
 _STICKY_STARTS = const(50)  # that get the harder kick, once the motor has stuck
@@ -54,8 +54,7 @@ class Creep:
 
     def step(self, wanted_chz: int, pulses: int, elapsed_ms: int, debt: int, sticky: bool) -> int:
         """The speed to drive at in this tick, 0 or at least `least_chz`, for this mean."""
-        # A stall costs a motor that sticks more than a pulse, so it is kept further from one.
-        least_chz = self.least_chz + (self.least_chz >> 2 if sticky else 0)
+        least_chz = self.least_chz
         if pulses:
             self._driven = self._overdue_ms = self._undriven_ms = 0
             self._starting = False
@@ -93,7 +92,10 @@ class Creep:
         return wanted_chz
 
     def _free(self, elapsed_ms: int, sticky: bool) -> None:
-        """The load grows by 15 % of the duty in the first half second, and 50 % in the first."""
+        """The load grows by 13 % of the duty in the first half second, and 53 % in the first.
+
+        It starts from nothing, or each brief stall would leave the next burst too strong.
+        """
         if not self._overdue_ms or self._kicked_ms >= _KICK_MS:
             self._kicked_ms = 0
             self.kick = _STICKY_KICK if sticky and not self._overdue_ms else _FREEING_KICK
@@ -102,4 +104,4 @@ class Creep:
         self._sticky_starts = _STICKY_STARTS
         if not self._settling:
             self.sticking = _STICKY_PULSES
-        self.add_load(elapsed_ms * (16 + (self._overdue_ms >> 3)))
+        self.add_load(elapsed_ms * (self._overdue_ms // 6))

@@ -93,9 +93,9 @@ class Servo:
         reach_chz = self._full_dhz * 40_960 // held_q12
         target_chz = min(demand_chz, reach_chz)
         least_chz = creep.least_chz
-        # The margin keeps jitter from flicking between the two ways of running.
+        # The margin keeps jitter from flicking the state that is reported.
         slow_chz = least_chz + (least_chz >> 2) + (least_chz >> 4 if self.bursting else 0)
-        bursting = self.bursting = target_chz < slow_chz
+        self.bursting = target_chz < slow_chz
         # Between bursts the shortfall is left raw: a pulse then rests the motor for one tick, and
         # no longer. The smoothing comes in gradually, or jitter at one flow would jolt the loop.
         span_ms = (target_chz - least_chz) * 2 * _SMOOTHING_MS // least_chz - (_SMOOTHING_MS >> 2)
@@ -109,10 +109,11 @@ class Servo:
         # A motor that stops and starts needs more gain. One that can just keep turning needs less,
         # or the loop itself would stop it.
         gain = 2
+        halting = target_chz < least_chz + (least_chz >> 4)
         sticky = creep.sticking > 0 and target_chz < least_chz << 1
         if sticky:
-            gain, shortfall_chz = 4, max(short // elapsed_ms, -3 * reach_chz) * 3 >> 2
-        elif bursting:
+            gain, shortfall_chz = 4, max(short // elapsed_ms, -3 * reach_chz)
+        elif halting:
             gain = 3
             if target_chz > least_chz * 13 >> 4:
                 gain, shortfall_chz = 1, shortfall_chz * 3 >> 2
@@ -136,9 +137,9 @@ class Servo:
         wait = lean and (duty < FULL_DUTY * 3 // 4 or self.unanswered > most >> 1)
         self.lean.weigh(lean, elapsed_ms >> 1 if wait else elapsed_ms)
         free = (duty < FULL_DUTY or debt < 0) and (duty > 0 or debt > -_MOST_OWED)
-        # In bursts, a pulse either way is only the kicks and the counting. Learnt, it would take
-        # the slowest drive under the motor's stall.
-        trifling = bursting and abs(debt) < (PULSE * 5 // 8 if sticky else PULSE)
+        # While it halts, a pulse either way is only the kicks and the counting. Learnt, it would
+        # take the slowest drive under the motor's stall.
+        trifling = halting and abs(debt) < PULSE
         if free and creep.turning and not trifling:
             # Move the debt's part of the duty, times 16, into the gain or the load. That makes the
             # next change of flow, and the next start, right from their first tick.
