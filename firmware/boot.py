@@ -17,6 +17,6 @@ try:
 except OSError:
     pass
 
-from pumpfw.hardware import make_safe
+from pumpfw.hardware import make_safe  # noqa: E402  # from that folder
 
 make_safe()

@@ -312,10 +312,10 @@ class Controller:
 def start() -> Controller:
     """The controller, with nothing left in the heap that only its construction needed."""
     gc.threshold(_COLLECT_BYTES)  # sooner than main.py does, as less is free
-    room = bytearray(_SAVE_BYTES)  # or the start would leave nothing but small holes
+    room = [0] * (_SAVE_BYTES // 4)  # or the start would leave nothing but small holes
     controller = Controller(True)
     shed()
-    del room
+    room.clear()  # which frees it, though a stale pointer may be left on the stack
     gc.threshold(-1)
     return controller
 

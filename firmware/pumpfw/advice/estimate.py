@@ -14,8 +14,7 @@ from pumpfw.advice import thresholds as t
 from pumpfw.advice.thresholds import WHOLE
 from pumpfw.hydraulics.flow_split import FLOW
 from pumpfw.hydraulics.lay import BEHIND, NODES
-from pumpfw.hydraulics.logarithms import log2
-from pumpfw.hydraulics.losses import FACTOR, HOLDING, LOSS, PRESET_LOSS
+from pumpfw.hydraulics.losses import HOLDING, LOSS, PRESET_LOSS, set_factors
 from pumpfw.integers import fill, muldiv, new_table, part, ratio
 from pumpfw.registers.generated import regs
 
@@ -278,10 +277,4 @@ class Estimate:
         return of_hose + of_nozzles
 
     def _apply(self) -> None:
-        """Give the solver the factors. A nozzle's is the log of a factor on its flow."""
-        factors, losses, sections = self.factors, self._losses, self._lay.sections
-        for link in range(1, self._lay.links + 1):
-            if link <= sections:
-                losses[FACTOR + link] = min(part(factors[link], self.polymer), 4 * WHOLE - 1)
-            else:
-                losses[FACTOR + link] = log2(factors[link]) >> 1
+        set_factors(self._losses, self.factors, self.polymer, self._lay.sections, self._lay.links)

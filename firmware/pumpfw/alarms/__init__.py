@@ -69,19 +69,19 @@ class Alarms:
         self._inputs = registers.inputs
         self._reported = registers.reported
         self._ticks = [0] * len(_DELAYS)  # toward a change
-        self._idle = self._ticks[:]
+        self._counting = [0, 0]  # the alarms of each word that have such ticks
 
     def step(self, conditions: int) -> None:
         """`conditions` are those of the first word. Any that were reported are added to them."""
         reported = self._reported
         changes = self._follow(0, ALARMS, UNACKNOWLEDGED, conditions | reported[0])
-        if reported[1] or self._inputs[MORE_ALARMS] or self._ticks != self._idle:
-            changes |= self._follow(ALARMS_IN_WORD, MORE_ALARMS, MORE_UNACKNOWLEDGED, reported[1])
+        if reported[1] or self._inputs[MORE_ALARMS] or self._counting[1]:
+            changes |= self._follow(1, MORE_ALARMS, MORE_UNACKNOWLEDGED, reported[1])
         if changes:
             self._publish()
 
-    def _follow(self, first: int, active: int, unheard: int, conditions: int) -> int:
-        """Returns what has changed in the word that starts with alarm `first`.
+    def _follow(self, word: int, active: int, unheard: int, conditions: int) -> int:
+        """Returns what has changed in word 0 or 1.
 
         Toward an alarm, a good tick only takes one off the count, so a fault that is there most
         of the time still sounds. To clear it, the condition must be gone without a break.
@@ -89,17 +89,23 @@ class Alarms:
         inputs, ticks = self._inputs, self._ticks
         before = inputs[active]
         changes = conditions ^ before
-        for row in range(len(ticks) if changes or ticks != self._idle else 0):
-            number, on_ticks, off_ticks = _DELAYS[row]
-            alarm = 1 << (number - first) if 0 <= number - first < ALARMS_IN_WORD else 0
+        due, first, counting = changes | self._counting[word], word * ALARMS_IN_WORD, 0
+        for row in range(len(ticks) if due else 0):
+            bit = _DELAYS[row][0] - first
+            if not (0 <= bit < ALARMS_IN_WORD and due >> bit & 1):
+                continue
+            alarm = 1 << bit
             if changes & alarm:
+                _, on_ticks, off_ticks = _DELAYS[row]
                 ticks[row] += 1
                 if ticks[row] < (off_ticks if before & alarm else on_ticks):
                     changes ^= alarm
                 else:
                     ticks[row] = 0
-            elif alarm and ticks[row]:
+            else:
                 ticks[row] = 0 if before & alarm else ticks[row] - 1
+            counting |= alarm if ticks[row] else 0
+        self._counting[word] = counting
         if changes:
             inputs[active] = before ^ changes
             inputs[unheard] = (inputs[unheard] | changes) & inputs[active]

@@ -6,7 +6,7 @@ from micropython import const
 from pumpfw.hydraulics.credit.hose import DOSE, SHARE
 from pumpfw.hydraulics.credit.profile import CURVE_END, LOG_ONSET, RISE, SET_POTENCY
 from pumpfw.hydraulics.logarithms import exp2, exp2_column, log2
-from pumpfw.integers import new_table
+from pumpfw.integers import new_table, part
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -66,6 +66,7 @@ PRESET_LOSS = const(13 * _NODES)  # a section's LOSS without its factor
 # What the estimate has learnt, or 0. It is a ratio that scales a section's loss. A nozzle's scales
 # its flow, so that an automatic holds the same pressure, and is half the log of a ratio.
 FACTOR = const(14 * _NODES)
+_MOST_FACTOR = const(65_535)  # of a section: just under 4
 
 # firmware/tests/test_constants.py works each of these out again.
 _LOG_2000 = const(718_654)  # the Reynolds number at which laminar flow ends
@@ -143,6 +144,16 @@ class Losses:
         exp2_column(table, _LOG_PLAIN + 1, PLAIN + 1, sections)
         exp2_column(table, _LOG_MINOR + 1, LOSS + 1, links)
         return int(_total(table, terms, log_flows, sections, links, first))
+
+
+@micropython.viper
+def set_factors(table: ptr32, factors: ptr32, hose: int, sections: int, links: int) -> int:
+    """Take a ratio for each link's loss, and one more for all the `hose`."""
+    for link in range(1, links + 1):
+        factor = factors[link]
+        factor = int(part(factor, hose)) if link <= sections else int(log2(factor)) >> 1
+        table[FACTOR + link] = _MOST_FACTOR if link <= sections and factor >> 16 else factor
+    return links
 
 
 @micropython.viper
