@@ -162,9 +162,12 @@ class Estimate:
         self.loss, self.preset, self.friction = total, presets + holding, friction
         self.valves, self.holding = valves, holding
 
+    def _closely(self) -> bool:
+        """Whether a proof holds the estimate. One meter cannot prove each of several lines."""
+        return self._lay.lines == 1 and not (self.vouched or self._lay.adjusted)
+
     def _find_room(self) -> None:
-        lay = self._lay
-        closely = lay.lines == 1 and not (self.vouched or lay.adjusted)
+        lay, closely = self._lay, self._closely()
         slack = t.GAUGE_ZERO + part(self.loss, self.vouched * t.VOUCHED_FURTHER)
         if not (closely and self.hose.proved):
             slack += part(self.holding, t.HOLDING_ERROR)
@@ -230,6 +233,16 @@ class Estimate:
         if self.hose.proved and self._lay.lines == 1:
             likely = self.loss - part(self.friction, self.polymer - WHOLE) + (nozzles >> 3)
         return self.loss > likely and not self.vouched
+
+    def lacks(self, saving: int) -> bool:
+        """Whether the lay loses this much more than its hose should with the polymer's credit."""
+        hose, nozzles = self.hose, self.nozzles
+        missing, least = part(self.friction, self.polymer - WHOLE), t.LEAST_MISSING
+        if hose.proved and self._closely():
+            missing = hose.loss - part(hose.preset, hose.proved)
+            missing += nozzles.loss - part(nozzles.preset, nozzles.proved or WHOLE)
+            least = hose.within
+        return missing > max(saving, part(self.loss, least))
 
     def learn(self, ticks: int, turnover: int) -> None:
         """From a steady reading that fits. The share `turnover` of the hose's water is new."""

@@ -30,7 +30,7 @@ class Phases:
         self._restart_count()
 
     def _restart_count(self) -> None:
-        self._water_ml = self._most_flow = 0
+        self._water_ml = self._most_flow = self._held_from = 0
         self._empty_ticks = self._full_ticks = self._first_seen = self._held_seen = self._seen = 0
         self.looked_empty = False
         self.filled = 0  # the share of the volume that has gone in
@@ -83,7 +83,7 @@ class Phases:
         if seen > 0 and steady and seen <= self._held_seen + part(seen, noise << several):
             self._full_ticks += ticks
         else:
-            self._held_seen, self._full_ticks = seen if steady else 0, 0
+            self._held_seen, self._full_ticks, self._held_from = seen * steady, 0, self.filled
         self.looked_empty |= (seen < 0 and not early) or self._empty_ticks >= t.EMPTY_TICKS
         # One line that is filling can lose as much as several that are full, but not for long.
         self._first_seen = self._first_seen or max(self._held_seen, 0)
@@ -91,11 +91,9 @@ class Phases:
             self.looked_empty = True
         # Beside flowing lines, hose that was never seen full has had no first flow to judge.
         judged = not (self.looked_empty or (self._flowing and filling & ~self._drained))
-        was_full = (
-            judged
-            and self.filled < t.FIRST_FLOW
-            and self._full_ticks >= t.FULL_TICKS * (3 if several else 1)
-        )
+        brief = several and self.filled - self._held_from < t.FIRST_FLOW >> 1
+        held = self._full_ticks >= t.FULL_TICKS * (3 if brief else 1)
+        was_full = judged and held and self.filled < t.FIRST_FLOW
         full = t.SURELY_FULL
         if filling & filling - 1:
             full = t.BRANCHES_OVERDUE if runs_free else t.BRANCHES_FULL

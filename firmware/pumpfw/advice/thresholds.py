@@ -63,7 +63,7 @@ CHARGING_VALVE = const(70 * _PERCENT)  # of a nozzle's loss: the most that an op
 TREATED_HOSE = const(20 * _PERCENT)  # of the preset's friction: the least that full hose has
 FILLING_GROWTH = const(125 * _PERCENT)  # of its first loss, which full hose never reaches
 EMPTY_TICKS = const(40)  # for which a first flow must look empty
-FULL_TICKS = const(40)  # or keep its loss; three times as long for several lines
+FULL_TICKS = const(40)  # or keep its loss; for several lines, 3 times as long or a quarter full
 DRAINED_TICKS = const(1500)  # with neither flow nor pressure, after which hose may be empty
 
 # The explanations. A score of WHOLE is a reading at the edge of what one allows; the lowest wins.

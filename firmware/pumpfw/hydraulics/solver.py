@@ -138,14 +138,9 @@ class Solver:
 
     def learn(self, ticks: int) -> None:
         """From the last comparison, `ticks` after the one before."""
-        credit, estimate, saved = self._credit, self.check.estimate, self.report.saved
-        learnt = self.check.learn(ticks)
-        credit.weigh_gain(ticks)
-        if learnt:
-            missing = part(estimate.friction, estimate.polymer - t.WHOLE)
-            credit.weigh_effect(
-                missing > max(saved >> 1, part(estimate.loss, t.LEAST_MISSING)), ticks
-            )
+        self._credit.weigh_gain(ticks)
+        if self.check.learn(ticks):
+            self._credit.weigh_effect(self.check.estimate.lacks(self.report.saved >> 1), ticks)
 
     def solve_needed(self) -> bool:
         """One iteration, if the lay has a nozzle. Says whether it was the round's last."""

@@ -161,6 +161,7 @@ class Proposal:
         check.valve_score = self._score
         # For a while a gate that is on the move explains all, and needs no answer.
         moving = 0 < self._asked_ticks < t.GATING_TICKS and check.way >= 0
+        moving = moving and self._flow > part(self._gated, WHOLE - t.NEW_FLOW_ERROR)
         if moving or (gates.guessed and not self._lines and check.misfit_ticks < t.GATING_TICKS):
             check.valve, check.valve_score = regs.EXPLANATION_GATED, t.GATED_SCORE
             self._best, self._lines = PROPOSAL_NONE, 0

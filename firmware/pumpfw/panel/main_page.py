@@ -34,7 +34,10 @@ def draw_advice(line: bytearray, registers: "Registers") -> int:
     if doubt and not (inputs[regs.RUNNER_UP] or inputs[regs.ALARMS] & _ALARMS):
         reason, misfit, doubt = 0, -1, False  # a valve that is being worked is not called a fault
     if len(REASON_TEXTS[reason]) > 20 - _ADVICE_COLUMN:
-        leak = misfit == 0 and inputs[regs.EXPLANATION] != regs.EXPLANATION_BURST
+        best = inputs[regs.EXPLANATION]
+        if best < regs.EXPLANATION_LEAK:  # a question about a line has just been refused
+            best = inputs[regs.RUNNER_UP]
+        leak = misfit == 0 and best != regs.EXPLANATION_BURST
         leak = leak and not inputs[regs.ALARMS] & regs.ALARM_TOO_MUCH_FLOW
         draw(line, screens.LEAK if leak else REASON_TEXTS[reason], registers)
         if doubt:
