@@ -80,7 +80,9 @@ class Phases:
         filling, steady, self._seen = self.filling, self._reading.steady, seen
         self._empty_ticks = self._empty_ticks + ticks if seen < 0 else 0
         several, early = self.several(), self.filled < t.FIRST_FLOW >> 1
-        if seen > 0 and steady and seen <= self._held_seen + part(seen, noise << several):
+        if several:  # watched for longer, in which a filter may still be settling
+            noise = 2 * noise + (t.MODEL_ERROR >> 1)
+        if seen > 0 and steady and seen <= self._held_seen + part(seen, noise):
             self._full_ticks += ticks
         else:
             self._held_seen, self._full_ticks, self._held_from = seen * steady, 0, self.filled

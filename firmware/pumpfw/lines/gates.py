@@ -244,7 +244,8 @@ class Gates:
 
     def _show(self, to_move: int) -> None:
         inputs, check, count = self._inputs, self._check, self._lay.lines
-        self._to_move = to_move
+        if inputs[regs.EXPLANATION] != regs.EXPLANATION_FILLING:  # a gate once asked for still is
+            self._to_move = to_move
         moved = self.guessed != 0 and self._moved_ticks < t.GATING_TICKS
         check.gating = moved or to_move & self.flooded & self.wanted != 0
         check.by_hand = t.HAND_ERROR + moved * self._step if self.guessed else 0

@@ -262,4 +262,5 @@ class Proposal:
                 settings[at] = state
             elif settings[at] == LINE_VALVE_SHUT and self._gates.figures[line] >= 0:
                 settings[at] = LINE_VALVE_OPEN  # all were said to be shut, so none was taken to be
+        self._check.misfit_ticks = self._inputs[regs.RUNNER_UP] = 0
         self.withdraw()
