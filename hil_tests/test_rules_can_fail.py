@@ -10,7 +10,7 @@ from pumppanel.harness.rules import Rules
 def test_a_campaign_saves_a_failure_that_plays_again(tmp_path):
     bug = {"file": "dosing/__init__.py", "right": "if wanted and not blocked", "wrong": "if False"}
     target = runner.Target(firmware=plant(bug, tmp_path))
-    outcome = campaign.run(1, 60, target=target, failures=tmp_path, past=["7"])
+    outcome = campaign.run(1, 60, target=target, failures=tmp_path)
     (failure,) = outcome.result.failures
     assert "safety rule" in failure.what
     saved = scenario.load(outcome.saved)
@@ -25,13 +25,7 @@ def test_a_planted_bug_breaks_its_clause_and_the_sound_firmware_does_not(name, t
     case = case_of(bug)
     assert not case.expectations
     assert str(breach(case, plant(bug, tmp_path))).startswith(f"safety rule {bug['breaks']} ")
-    assert bool(breach(case)) == bool(case.expected_failures)
-
-
-def test_the_right_figure_satisfies_the_clause_on_the_chart(tmp_path):
-    bug = BUGS["the chart's pressure is wrong"]
-    right = bug | {"wrong": bug["wrong"].replace(" 9.9", "11.7")}  # 170 psi, worked by hand
-    assert breach(case_of(bug), plant(right, tmp_path)) is None
+    assert breach(case) is None
 
 
 def test_credit_that_an_air_lock_leaves_standing_breaks_rule_2(tmp_path):

@@ -47,7 +47,7 @@ def test_the_safety_page_names_real_scenarios():
     page = (HERE.parent / "docs" / "safety.md").read_text(encoding="utf-8")
     named = set(
         re.findall(
-            r"`((?:advice|alarms|boards|water|lines|rough|rules|dosing|panel|papers)/[\w-]+)`", page
+            r"`((?:advice|alarms|boards|water|lines|rough|rules|dosing|panel|papers|proofs)/[\w-]+)`", page
         )
     )
     assert named <= set(SCENARIOS)

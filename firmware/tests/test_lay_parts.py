@@ -1,4 +1,4 @@
-"""The lay check, the credit's verdict, the supply and the lay's constants, one at a time.
+"""The solver's report, the supply and the lay's constants, one at a time.
 
 Pressures are in 0.1 kPa and flows in 0.1 L/min.
 """
@@ -15,7 +15,6 @@ from pumppanel_sim.hydraulics import Friction, Lay, Section, solve_flow, water_a
 from pumppanel_sim.hydraulics.water import LPM
 
 MANIFOLD = read_lay("manifold")
-WHOLE = fw.advice.lay_check.WHOLE
 
 
 def store(registers, values):
@@ -33,86 +32,6 @@ def solved(lay, flow_lpm=900, **changes):
     for _ in range(60):
         hydraulics.step()
     return hydraulics, registers
-
-
-def check_at(pressure):
-    check = fw.advice.lay_check.LayCheck(new_registers())
-    check.recent.pressure = check.recent.lowest = check.recent.highest = pressure
-    return check
-
-
-@pytest.mark.parametrize(
-    ("pressure", "polymer", "state"),
-    [  # of a loss of 640 kPa, half is friction; the gauge is allowed 20 kPa
-        (6400 + 1000 + 400 + 200, False, "fits"),
-        (6400 + 1000 + 400 + 201, False, "too-little-flow"),
-        (6400 - 1000 - 500 - 200, False, "fits"),
-        (6400 - 1000 - 500 - 201, False, "too-much-flow"),
-        (6400 - 2300 - 500 - 200, True, "fits"),
-        (6400 - 2300 - 500 - 201, True, "too-much-flow"),
-    ],
-)
-def test_unknown_hose_may_be_five_sixteenths_off_its_friction(pressure, polymer, state):
-    verdict = check_at(pressure).judge(0, 6400, 3200, 0, polymer)
-    assert REGISTERS["lay_state"].choices[verdict] == state
-
-
-def test_a_known_loss_closes_a_small_gap_gradually_and_a_large_one_at_its_limit():
-    moves = []
-    for pressure in (6420, 7000):
-        check = check_at(pressure)
-        check.known = True
-        check.judge(0, 6400, 3200, 0, False)
-        check.learn(10, True, False)
-        moves.append((check.seen - WHOLE) / WHOLE)
-    assert moves == pytest.approx([20 / 6400 / 5, 0.01 * 10 / 50], rel=0.1)
-
-
-def test_hose_is_full_once_it_has_looked_so_for_800_ms():
-    charging = fw.advice.charging.Charging()
-    assert ticks_until(lambda: not charging.maybe, lambda: charging.weigh(False, True, 1)) == 40
-
-
-def test_a_low_pressure_is_remembered_for_five_eighths_of_the_flows_window():
-    registers = new_registers(discharge=0, flow_window=1280)
-    recent = fw.advice.recent.Recent(registers)
-    recent.follow(9)
-    put(registers.inputs, discharge=5000)
-    recent.follow(9)
-    assert recent.lowest == 5000 * 9 // (1280 * 5 // 8 // 20 + 9 + 1)
-
-
-def credit_in(shown, treated=1000):
-    """Dosing, into hose that has shown this friction, in 256ths of its preset's."""
-    registers = new_registers(treated=treated, drag_possible=500)
-    put(registers.settings, dosing=1)
-    credit = fw.hydraulics.credit.Credit(registers, fw.hydraulics.lay.Lay())
-    credit.drained()
-    credit._friction = shown
-    return credit
-
-
-@pytest.mark.parametrize(
-    ("shown", "saved", "allowed"),
-    [
-        (256, 1000, 500),  # half of the credit
-        (256, 2000, 625 + 250),  # what the roughest hose would show, and an eighth of the credit
-        (256, 400, 250),  # the gauge's error
-        (320, 400, 900 + 250),  # the same, over what this hose has shown
-    ],
-)
-def test_the_additive_is_doubted_by_more_loss_than_the_hose_has_shown(shown, saved, allowed):
-    for excess, treated, doubted in ((0, 1000, False), (1, 1000, True), (1, 750, False)):
-        credit = credit_in(shown, treated)
-        credit.weigh_effect(allowed + excess, 4000, saved, 0, 400)
-        assert credit.no_effect.active == doubted
-
-
-@pytest.mark.parametrize(("noise", "smoother"), [(0, True), (400, False)])
-def test_hose_is_taken_for_smoother_only_beyond_the_flows_noise(noise, smoother):
-    credit = credit_in(256)
-    credit.weigh_effect(-100, 4000, 0, noise, 1)
-    assert (credit._friction < 256) == smoother
 
 
 def test_the_report_has_the_friction_on_the_mean_litres_path():

@@ -62,20 +62,26 @@ def test_lines_that_are_all_said_to_be_shut_are_solved_as_open(bench):
     [
         (solve_pressure(without(TWO, [1]), 9e5), {}, "shut", ("line1",)),
         (solve_pressure(without(TWO, [2]), 9e5), {}, "shut", ("line2",)),
-        (pump_gated(TWO), {}, "gated", ("line2",)),
         (solve_pressure(TWO, 9e5), {"line1_valve": "shut"}, "open", ("line1",)),
-        (pump_needed(TWO), {"line2_valve": "gated"}, "open", ("line2",)),
-        (replace(pump_needed(TWO), flow_m3s=150 * LPM), {}, "none", ()),
     ],
 )
 def test_the_line_that_explains_the_flow_is_proposed_and_not_adopted(
     bench, ground, told, proposal, lines
 ):
     load(bench, TWO)
-    got = bench.wait(5, flow_window=1500, **told, **readings(ground))
+    before = solve_pressure(without(TWO, [1] if told else []), pump_needed(TWO).pump_pa * 0.45)
+    bench.wait(20, flow_window=1500, **told, **readings(before))
+    got = bench.wait(6, **readings(ground))
     assert (got["proposal"], got["proposed_lines"]) == (proposal, lines)
     states = [told.get(f"line{line}_valve", "open") for line in (1, 2)]
     assert [got["line1_state"], got["line2_state"]] == states
+
+
+def test_a_gating_that_reads_like_the_other_line_shut_is_asked_about(bench):
+    load(bench, TWO)
+    assert bench.wait(20, **readings(pump_needed(TWO)))["gate_line"] == 2
+    got = bench.wait(3, **readings(pump_gated(TWO)))
+    assert (got["line2_state"], got["proposal"], got["explanation"]) == ("open", "gated", "gated")
 
 
 def test_automatics_on_a_wye_need_their_flow_whether_gated_or_not(bench):
@@ -91,6 +97,7 @@ def test_the_split_settles_at_every_flow_across_an_allowances_threshold(bench):
     allowance = {"appliance_pa": 25 * PSI, "appliance_above_m3s": 350 * GPM}
     lay = Lay((TWO.sections[0], replace(TWO.sections[1], **allowance)))
     load(bench, lay)
+    bench.wait(15, **readings(solve_flow(lay, 440 * GPM)))  # until the hose is full
     for flow_gpm in range(440, 560, 4):
         truth = solve_flow(lay, flow_gpm * GPM)
         got = bench.wait(1, **readings(truth))

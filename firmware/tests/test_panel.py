@@ -105,15 +105,16 @@ def test_pages_show_the_plants_truth(pumping):
     shows(rig, "NEED")
 
 
-def test_following_the_advice_brings_the_pump_on_target(pumping):
+def test_following_the_advice_brings_the_pump_to_the_pressure_needed(pumping):
     rig = pumping
     (needed,) = numbers(rig, "NEED# RAISE")
     rig.plant.set_throttle(1.0)
     shows(rig, "LOWER", 4)
-    while "ON TARGET" not in rig.display[1]:  # the throttle refuses to go below 0
+    while "LOWER" in rig.display[1]:  # the throttle refuses to go below 0
         rig.plant.set_throttle(rig.plant.throttle - 0.005)
         rig.wait(0.5)
     assert rig.plant.truth.discharge_kpa / 100 == pytest.approx(needed, abs=0.35)
+    shows(rig, "GATE AT THE WYE", 3)  # one of the four nozzles still has 113 % of its flow
 
 
 @pytest.mark.parametrize(

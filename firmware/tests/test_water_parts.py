@@ -1,4 +1,4 @@
-"""The water's source, its tank and the filling of the hose, one at a time.
+"""The water's source and its tank, one at a time.
 
 Pressures are in 0.1 kPa and flows in 0.1 L/min.
 """
@@ -102,12 +102,3 @@ def test_the_count_goes_on_from_where_a_sender_failed():
     inputs[regs.SPARE_RAW + 4], inputs[regs.WATER_TOTAL] = 0, 1000
     assert watch.step(150) & regs.ALARM_WATER_SENDER_FAULT
     assert inputs[regs.WATER_LEFT] == pytest.approx(400, abs=1)
-
-
-@pytest.mark.parametrize(("last_flow", "full"), [(9000, True), (5000, False)])
-def test_what_a_slowing_rotor_counted_has_not_gone_into_the_hose(last_flow, full):
-    charging = fw.advice.charging.Charging()
-    charging.expect(100, False, 0)
-    charging.count(60_000, 9000, True, 8)
-    charging.count(43_000, last_flow, True, 8)
-    assert charging.maybe != full
