@@ -45,11 +45,8 @@ def test_rule_6_the_readme_claims_no_more_than_is_true():
 
 def test_the_safety_page_names_real_scenarios():
     page = (HERE.parent / "docs" / "safety.md").read_text(encoding="utf-8")
-    named = set(
-        re.findall(
-            r"`((?:advice|alarms|boards|water|lines|rough|rules|dosing|panel|papers|proofs)/[\w-]+)`", page
-        )
-    )
+    folders = "|".join({name.split("/")[0] for name in SCENARIOS})
+    named = set(re.findall(rf"`((?:{folders})/[\w-]+)`", page))
     assert named <= set(SCENARIOS)
 
 

@@ -1,6 +1,7 @@
 """`pumppanel fit` on a department's yard test, and the way from it into a preset."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -8,9 +9,10 @@ from pumppanel.cli import main
 from pumppanel.client import presets
 from pumppanel.config import file
 from pumppanel.errors import InputError
+from pumppanel.files.layfile import read_lay
 from pumppanel.fit import readings, store
 from pumppanel.fit.hose import Line
-from pumppanel.rigs.targets import connect
+from pumppanel.rigs.targets import connect, open_rig
 from pumppanel_sim.hydraulics import Friction, water_at
 from pumppanel_sim.hydraulics.water import GPM, INCH, PSI
 
@@ -120,3 +122,26 @@ def test_storing_on_a_board(truck):
         with pytest.raises(InputError, match="is not the file's"):
             store.copy_to_board(device, 1, edit)
         assert device.read(*edit.new) == edit.new | {"preset1_section2_coefficient": 12}
+
+
+def test_a_fit_of_the_whole_preset_proves_it_until_it_is_edited(fit, truck):
+    fit(*ONE, "--preset", 2, "--settings", truck)
+    with open_rig() as rig:
+        rig.device.apply(file.read(truck))
+        proved = []
+        for change in ({"preset": 1}, {"preset": 2}, {"preset2_section1_rise": -3}):
+            rig.device.write(**change)
+            rig.wait(1)
+            proved.append(rig.device.get("proved"))
+    assert proved == ["no", "yes", "no"]
+
+
+@pytest.mark.parametrize("name", ["manifold", "automatic", "note959"])
+def test_the_host_seals_a_preset_as_the_board_does(name):
+    lay = read_lay(name)
+    lay = replace(lay, sections=(replace(lay.sections[0], rise_m=-7), *lay.sections[1:]))
+    settings = presets.preset_settings(lay, 3)
+    with open_rig() as rig:
+        rig.device.apply(settings | presets.fitted_proof(settings, 3) | {"preset": 3})
+        rig.wait(1)
+        assert rig.device.get("proved") == "yes"

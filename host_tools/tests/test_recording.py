@@ -66,6 +66,13 @@ def test_what_the_panel_was_told_of_a_line_is_logged_apart_from_the_settings(run
     assert {"line1_floors": 2} in list(Reader(run[0]))
 
 
+def test_the_estimate_is_logged_apart_from_the_samples(run):
+    entries = [json.loads(line) for line in run[0].read_text().splitlines()[1:]]
+    first, *_ = (entry for entry in entries if "estimate" in entry)
+    assert first["settings"] == {}
+    assert {"line1_phase", "loss_seen", "loss_spread", "explanation"} <= set(first["estimate"])
+
+
 def test_a_replay_gives_the_recorded_results_again(run, capsys, tmp_path):
     result = replayed(capsys, run[0], "--trace", tmp_path / "trace.csv")
     for name in ("flow", "discharge", "additive_demand", "additive_rate"):
@@ -140,6 +147,7 @@ def test_a_log_saved_again_on_windows_reads_the_same(run, tmp_path, encoding):
 )
 def test_a_bad_log_is_refused_with_its_place(run, tmp_path, line, old, new, complaint):
     lines = run[0].read_text().splitlines(keepends=True)
+    lines = [each for each in lines if '"estimate"' not in each[:30]]
     lines[line] = lines[line].replace(old, new, 1)
     (tmp_path / "bad").write_text("".join(lines))
     with pytest.raises(InputError, match=complaint):

@@ -197,7 +197,7 @@ def test_the_demo(tmp_path, capsys):
     assert failing["suction_margin_m"] < 0.5
     assert report["stages"][-1]["alarms"] == ["low-suction-margin"]
     charging, raised, *trimmed, on_target, kinked = report["advice"]
-    assert {step["advice"] for step in trimmed} <= {"raise", "on-target"}
+    assert {step["advice"] for step in trimmed} <= {"raise", "none", "on-target"}
     assert (charging["reason"], raised["advice"]) == ("charging", "raise")
     assert on_target["nozzle_percent"] == pytest.approx(100, abs=10)
     assert (kinked["advice"], kinked["reason"]) == ("none", "too-little-flow")
@@ -207,7 +207,7 @@ def test_the_demo(tmp_path, capsys):
 @pytest.mark.parametrize("options", [("--seed", "3"), ("--endurance",)])
 def test_a_short_campaign(options, tmp_path, capsys):
     arguments = ["campaign", "--duration", "150 s", "--failures", str(tmp_path), "--json"]
-    code = main([*arguments, *options, "--past", "7"])
+    code = main([*arguments, *options])
     report = json.loads(capsys.readouterr().out)
     assert (code, report["failures"], report["ticks"]) == (0, [], 7500)
     assert report["dosing_ticks"] > 1000
@@ -220,7 +220,7 @@ def test_a_pumper_campaign_uses_only_what_the_board_has(dropped, tmp_path, capsy
     own = re.sub(rf"(?m)^({dropped}) = .*\n", "", shipped).replace('"pico-plus"', '"own"')
     (tmp_path / "own.toml").write_text(own, encoding="utf-8")
     options = ["--board", str(tmp_path / "own.toml"), "--failures", str(tmp_path), "--json"]
-    assert main(["campaign", "--pumper", "--duration", "20 s", "--past", "7", *options]) == 0
+    assert main(["campaign", "--pumper", "--duration", "20 s", *options]) == 0
     assert json.loads(capsys.readouterr().out)["ticks"] == 1000
 
 
@@ -265,10 +265,7 @@ def test_a_run_says_how_much_each_rule_judged_and_excused(run):
 
 def test_a_campaign_does_not_depend_on_its_workers(tmp_path, monkeypatch):
     monkeypatch.setattr(campaign, "_LONGEST_SHIFT_S", 20)
-    one, two = (
-        campaign.spread(5, 60, failures=tmp_path, workers=workers, past=["2", "7"])
-        for workers in (1, 2)
-    )
+    one, two = (campaign.spread(5, 60, failures=tmp_path, workers=workers) for workers in (1, 2))
     assert (one.shifts, one.ticks) == (3, 3000)
     assert one == two
 
@@ -282,5 +279,5 @@ def test_a_foam_trucks_campaign_doses_foam_on_its_own_lay(tmp_path):
     assert (played.dose.additive.name, played.settings["preset"]) == ("foam", 3)
     own = presets.preset_settings(played.lay, 3, played.settings["preset3_name"])
     assert own.items() <= played.settings.items()
-    outcome = campaign.run(1, 60, failures=tmp_path, config=truck, healthy=True, past=["7"])
+    outcome = campaign.run(1, 60, failures=tmp_path, config=truck, healthy=True)
     assert outcome.result.additive_ml > outcome.result.water_l  # over 0.1 %; polymer is 0.015 %

@@ -261,7 +261,7 @@ class Estimate:
             step = part(error, gain)
             taken = self._correct(step)
             error = 0 if taken == step and spread > t.PROVABLE else error - taken
-        # What is left may be polymer. That comes and goes no faster than the water, and noise is not chased.
+        # What is left beyond the noise may be polymer, which moves no faster than the water.
         error -= max(-self.noise >> 1, min(error, self.noise >> 1))
         most = turnover + gain
         step = max(-most, min(ratio(error, 3 * self.friction + 1), most))

@@ -24,7 +24,6 @@ from pumpfw.registers.generated.regs import (
     EXPLANATION_LEAK,
     EXPLANATION_NONE,
     EXPLANATION_OPENED,
-    EXPLANATION_SHUT,
     RUNNER_UP,
 )
 
@@ -33,6 +32,19 @@ if TYPE_CHECKING:
     from pumpfw.hydraulics.lay import Lay
     from pumpfw.hydraulics.losses import Losses
     from pumpfw.registers import Registers
+
+_WAITS = (  # by `explanation`: the ticks of misfit before the runner-up is named
+    t.NAMING_TICKS,
+    t.NAMING_TICKS,  # as told
+    t.NAMING_TICKS,  # filling
+    t.OPENED_TICKS,
+    t.SHUT_TICKS,  # gated
+    t.SHUT_TICKS,
+    t.NAMING_TICKS,  # a bail
+    1,  # a kink
+    t.NAMING_TICKS,  # a leak
+    1,  # a burst
+)
 
 
 class LayCheck:
@@ -154,7 +166,7 @@ class LayCheck:
             self._second, self._second_score = explanation, score
 
     def _offer_faults(self, left: int, ticks: int) -> None:
-        """The line loses the share `left` of the nearest that it may. A changing flow is no evidence."""
+        """The line loses the share `left` of the nearest that it may."""
         way, reading = self.way, self.reading
         burst, kink = left < t.BURST_LOSS, left > t.KINK_LOSS
         if self.valve and not (burst and self.valve == EXPLANATION_GATED):
@@ -165,7 +177,7 @@ class LayCheck:
         else:
             self._offer(EXPLANATION_KINK, t.FAULT_SCORE - kink)
             self._offer(EXPLANATION_BAIL, t.FAULT_SCORE - (not kink))
-        if reading.steady or (way < 0 and not reading.falling):
+        if reading.steady or (way < 0 and not reading.falling):  # a changing flow is no evidence
             self.misfit_ticks = min(self.misfit_ticks + ticks, t.HANDLING_TICKS)
             slowly = way < 0 and self._best != EXPLANATION_BURST
             self.too_much.weigh(way < 0, ticks + 2 >> 2 if slowly else ticks)
@@ -175,13 +187,8 @@ class LayCheck:
 
     def _publish(self) -> None:
         """A fault is named once it has stood. Behind a question about a line, it waits longer."""
-        best, wait = self._best, t.NAMING_TICKS
-        if best == EXPLANATION_OPENED:
-            wait = t.OPENED_TICKS if self.way < 0 else wait
-        elif best == EXPLANATION_SHUT or best == EXPLANATION_GATED:
-            wait = t.SHUT_TICKS
-        elif best == EXPLANATION_BURST or best == EXPLANATION_KINK:
-            wait = 1
+        best = self._best
+        wait = _WAITS[best] if self.way < 0 or best != EXPLANATION_OPENED else t.NAMING_TICKS
         self._inputs[EXPLANATION] = best
         self._inputs[RUNNER_UP] = self._second if self.misfit_ticks >= wait else EXPLANATION_NONE
 

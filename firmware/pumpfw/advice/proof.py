@@ -63,7 +63,7 @@ class Proof:
         hose.within = nozzles.within = t.PROVED_WITHIN if nozzles.proved else t.FITTED_WITHIN
 
     def prove(self) -> bool:
-        """Keep what has been learnt, if that is of the whole preset near its flow, in plain water."""
+        """Keep what has been learnt, if that is of the whole preset near its flow."""
         registers, estimate, lay = self._registers, self._estimate, self._lay
         inputs, at = registers.inputs, self._at
         told = 0

@@ -125,16 +125,21 @@ class Solver:
         elif flags == SATURATED_UNSETTLED:
             report.blank_branches()
         inputs[SATURATED] = inputs[SATURATED] & ~(SATURATED_LAY | SATURATED_UNSETTLED) | flags
-        # One meter cannot say where the water's front is, nor which branch is throttled.
+        # One meter cannot say where the water's front is.
         if real and inputs[FLOW] and check.phases.unsure():
             inputs[regs.DRAG_REDUCTION] = inputs[regs.DRAG_POSSIBLE] = UNAVAILABLE
             report.blank_branches()
-        elif (check.way or check.too_much.active) and not check.recognised:  # it may be another lay
-            report.blank_branches()
-        elif self._lay.branched and (check.way > 0 or (self.live.valves and check.way)):
+        elif self._misled():
             report.blank_branches()
         inputs[regs.LAY_STATE] = check.state()
         self._iterations = 0
+
+    def _misled(self) -> bool:
+        """Whether the lay may not be the preset, or any of its branches may be at fault."""
+        check = self.check
+        if not check.recognised and (check.way or check.too_much.active):
+            return True
+        return self._lay.branched and (check.way > 0 or (check.way < 0 and self.live.valves != 0))
 
     def learn(self, ticks: int) -> None:
         """From the last comparison, `ticks` after the one before."""

@@ -1,8 +1,8 @@
 """What each line needs just after its valve, and the valves as the solver must take them.
 
 A valve is a resistance in the solver's shapes. In the present flow's, it leaves the line at what a
-transducer shows, or else at the pressure that the operator was given. In the needed flow's, it gives
-the line just what it needs.
+transducer shows, or else at the pressure that the operator was given. In the needed flow's, it
+gives the line just what it needs.
 
 Pressures are in 0.1 kPa, but heads are in the solver's units. Sets have a bit for each line.
 """
@@ -177,7 +177,7 @@ class Gates:
             live.shape[GATING + valve] = gating
 
     def _spare(self, line: int, pump: int) -> int:
-        """What this pump pressure has over the line's, as a share of its loss that grows with flow."""
+        """What this pump pressure has over the line's, as a share of its growing loss."""
         lay, figure = self._lay, self.figures[line]
         link = lay.sections + 1 + line
         loss = figure - (lay.table[LEVEL + link] - lay.table[LEVEL] >> 10)

@@ -48,7 +48,7 @@ class Controls:
         self._alarms.acknowledge()
 
     def confirm(self, asked: int) -> None:
-        """The operator's yes to what the display has `asked`, or else to the source or the preset."""
+        """The operator's yes to what the display has `asked`, or else to the source or preset."""
         inputs = self._registers.inputs
         if asked == ASKS_OF_LINE:
             self._proposal.answer(True)

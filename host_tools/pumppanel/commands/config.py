@@ -11,7 +11,7 @@ from pumppanel.client.device import Device
 from pumppanel.client.presets import preset_registers
 from pumppanel.client.registers import REGISTERS
 from pumppanel.config import board, file, values
-from pumppanel.config.values import LINE, MEASURED, PLAIN, SLOTS, STORED, Settings
+from pumppanel.config.values import LINE, MEASURED, ONE_TRUCKS, PLAIN, SLOTS, STORED, Settings
 from pumppanel.errors import DeviceError, InputError
 from pumppanel.files.fields import choose
 from pumppanel.files.textfile import check_writable, write_atomic
@@ -41,7 +41,7 @@ _LINE_IGNORED = "The file's unit, baud and parity were left out; --bus includes 
 
 
 def _select(settings: Settings, fleet: bool, bus: bool) -> Settings:
-    left_out = {*(MEASURED if fleet else ()), *(() if bus else LINE)}
+    left_out = {*(ONE_TRUCKS if fleet else ()), *(() if bus else LINE)}
     return {name: value for name, value in settings.items() if name not in left_out}
 
 

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from pumppanel.boards import description
 from pumppanel.config import file
-from pumppanel.config.values import LINE, MEASURED
+from pumppanel.config.values import LINE, ONE_TRUCKS
 from pumppanel.deploy.build import build, firmware_name
 from pumppanel.deploy.emulated import blank_board, plain_failures
 from pumppanel.deploy.repl import find_port
@@ -59,7 +59,7 @@ def command(
     if rewire and not board:
         raise InputError("--rewire needs --board")
     wiring = description.load(board)
-    left_out = {*LINE, *(MEASURED if fleet else ())}
+    left_out = {*LINE, *(ONE_TRUCKS if fleet else ())}
     source = file.load(settings) if settings else None
     if source and on != "rp2040" and not allow_simulated:
         source.refuse_simulated(on or "the Pico on USB")

@@ -39,9 +39,11 @@ def _list_settings() -> None:
 
 LINE = ("unit", "baud", "parity")
 LINE_SIGNALS = [name for name in PLAIN if STORED[name].template == "outlet{}_signal"]
-_MEASURED = "_zero$|_span$|^meter|^injector_|^loop_gain|^proof"
+_MEASURED = "_zero$|_span$|^meter|^injector_|^loop_gain"
 MEASURED = [name for name in PLAIN if re.search(_MEASURED, name)]
-"""What `calibrate`, `tune` and a drill find, and so differs from board to board."""
+"""What `calibrate` and `tune` find."""
+ONE_TRUCKS = [*MEASURED, *(name for name in PLAIN if name.startswith("proof"))]
+"""What differs from truck to truck in a fleet."""
 
 
 def parse(entry: Register, given: object) -> Value:

@@ -68,7 +68,10 @@ def outcome(spell: list[Moment]) -> Moment:
 
 def words(spell: list[Moment]) -> str:
     """What the display said early in a spell, before any alarm took its turn."""
-    return " ".join(spell[_BRIEFEST - 5].display[1].split())
+    lines = (" ".join(moment.display[1].split()) for moment in spell[_BRIEFEST - 5 :])
+    first = next(lines)
+    # It takes the panel a moment to name a fault.
+    return first if spell[0].advice != "none" else next((x for x in lines if "?" in x), first)
 
 
 def draw(demo: AdviceDemo, panel: "Axes") -> None:
