@@ -39,6 +39,7 @@ class KeepsDosing:
         self._history = history
         self._dosed, self._dosed_l = 0, 0.0
         self._may_stop = True  # dosing has not begun, or something may rightly have stopped it
+        self._reason = 0  # when there last was such a thing
 
     def check(self) -> Verdict:
         history = self._history
@@ -47,8 +48,8 @@ class KeepsDosing:
         sound = _MAY_STOP_DOSING.isdisjoint(plant.faults)
         sound = sound and truth.tank_ml > 200 and plant.parameters.supply_v > 9
         if not (calm and sound) or history.state in PURGING or history.mode in MODES:
-            self._may_stop = True
-        elif history.state in ("running", "bursting"):
+            self._may_stop, self._reason = True, history.frame
+        elif history.state in ("running", "bursting") and last.state_known > self._reason:
             self._may_stop = False
         judged = not self._may_stop and truth.flow_lpm >= 2 * plant.parameters.meter_stall_lpm
         if history.delivering or not judged:
