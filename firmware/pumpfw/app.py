@@ -29,7 +29,7 @@ from pumpfw.storage.job import Job
 _WATCHDOG_MS = const(500)
 # The longest that the stages of a tick take, by `pumppanel benchmark stages`, and a margin.
 _SENSING_US = const(2800)
-_SLICE_US = const(3000)
+_SLICE_US = const(2700)
 _STAGE_US = const(1800)  # any other
 _COLLECT_BYTES = const(16_384)  # a collection takes up to 28 ms of the start
 _SAVE_BYTES = const(2176)  # two open files

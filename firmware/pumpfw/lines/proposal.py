@@ -32,10 +32,11 @@ if TYPE_CHECKING:
     from pumpfw.lines.outlets import Outlets
     from pumpfw.registers import Registers
 
-# The work of a tick, and what things take of it. Trying one set of lines takes 1, about 0.2 ms.
-_WORK = const(7)
+# The work of a tick, and what things take of it. Trying one set of lines takes 1, about 0.25 ms.
+_WORK = const(8)
 _TO_BEGIN = const(2)
 _TO_PREDICT = const(3)
+_TO_END = const(2)
 
 
 def _scaled(flow: int, pressure: int, at: int) -> int:
@@ -81,7 +82,7 @@ class Proposal:
 
     def _ask(self, state: int, lines: int) -> None:
         self._inputs[PROPOSAL], self._inputs[PROPOSED_LINES], self._ticks = state, lines, 0
-        self._unpredicted = self._untried = 0  # a weighing starts again
+        self._weighing = False  # one that was under way starts again
 
     def answer(self, yes: bool) -> None:
         """The operator's word. A yes counts only for a question that has stood long enough."""
@@ -100,18 +101,21 @@ class Proposal:
         Several lines take several ticks. Says whether this was the last.
         """
         work = _WORK
-        if not (self._unpredicted or self._untried):
+        if not self._weighing:
             if not self._begin(ticks, shut):
                 return True
-            work -= _TO_BEGIN
+            self._weighing, work = True, work - _TO_BEGIN
         while self._unpredicted or self._untried:
-            if work <= 0:
-                return False
             work -= _TO_PREDICT if self._unpredicted else 1
+            if work < 0:
+                return False
             if self._unpredicted:
                 self._predict()
             elif self._try_shut():
                 return True
+        if work < _TO_END:
+            return False
+        self._weighing = False
         if not self._try_gated(ticks):
             self._conclude()
         return True
