@@ -142,7 +142,7 @@ def test_a_log_saved_again_on_windows_reads_the_same(run, tmp_path, encoding):
         (5, "]\n", "\n", "line 6: is damaged"),
         (5, "[", "[-", "line 6: time_us"),
         (5, "[", "[0,", "line 6: expected a list of 21"),
-        (5, '"waiting"', '"dozing"', "line 6: dosing_state"),
+        (5, '"running"', '"dozing"', "line 6: dosing_state"),
     ],
 )
 def test_a_bad_log_is_refused_with_its_place(run, tmp_path, line, old, new, complaint):
