@@ -125,8 +125,7 @@ class Controller:
     def tick(self) -> None:
         """Sense, check, compute, dose, publish."""
         registers, server, sensing = self.registers, self.server, self.sensing
-        inputs = registers.inputs
-        dosing, injector, servo = self.dosing, self.injector, self.dosing.servo
+        inputs, injector = registers.inputs, self.injector
         if registers.settings[COMMAND]:
             self._obey()
         found = sensing.step()
@@ -137,6 +136,9 @@ class Controller:
         self.alarms.step(found | self._slow_conditions | self.store.conditions)
         if self._starting:
             self._starting = self.job.watch_start()
+        early = server.would_wait(_SLICE_US)  # then the dosing fills that time
+        if early:
+            self._dose()
         server.before(_SLICE_US)
         # A tick has room for one larger piece of work. The hydraulics get those that are left.
         taken = self.panel.chore_due or (self._revision != registers.revision and self._configure())
@@ -144,9 +146,8 @@ class Controller:
         if ticks:
             server.before(_STAGE_US)
             self._conclude(ticks)
-        server.before(_STAGE_US)
-        dosing.step()
-        self.hydraulics.credit.vouch(dosing.delivery, servo)
+        if not early:
+            self._dose()
         server.before(_STAGE_US)
         self.panel.step()
         server.before(0)
@@ -157,6 +158,12 @@ class Controller:
         self._may_stop = not (injector.enabled or between_bursts)
         self._save_due = self.store.step(self._may_stop, still)
         inputs[TICKS] = inputs[TICKS] + 1 if inputs[TICKS] < LIMIT else 0
+
+    def _dose(self) -> None:
+        dosing = self.dosing
+        self.server.before(_STAGE_US)
+        dosing.step()
+        self.hydraulics.credit.vouch(dosing.delivery, dosing.servo)
 
     def _configure(self) -> bool:
         """Let one part follow changed settings. Says whether that took this tick.

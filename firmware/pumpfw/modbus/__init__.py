@@ -83,6 +83,10 @@ class ModbusServer:
             if self._line.on_trial:
                 self._maintained = -1
 
+    def would_wait(self, work_us: int) -> bool:
+        """Whether a reply ends so early in work of this length that `before` would wait for it."""
+        return self.busy and 0 < ticks_diff(self._reply_end_us, ticks_us()) < work_us - _HOLD_US
+
     def before(self, work_us: int) -> None:
         """Call before work that takes this long. It waits for a reply that ends early in it."""
         while self.busy:
