@@ -399,3 +399,17 @@ def test_start_up_keeps_the_controllers_delays(rig):
     rig.wait(8)
     assert not timed.violations
     assert timed.lines[0].startswith("PUMP")
+
+
+@pytest.mark.parametrize("meter_k", [7, 12, 13, 13.5, 14, 14.5, 15.5, 20])
+def test_told_that_the_lay_is_sound_it_advises_however_wrong_the_meter_is(rig, meter_k):
+    lay = read_lay("preconnect")
+    rig.device.apply(preset_settings(lay))
+    rig.plant.set_lay(lay)
+    rig.plant.set_throttle(0.7)
+    rig.wait(4)
+    rig.plant.change(meter_pulses_per_l=meter_k)
+    shows(rig, "ALL SOUND", 5)
+    press(rig, "ack", 1.2)
+    rig.wait(2)
+    assert rig.device.get("advice") == "raise"

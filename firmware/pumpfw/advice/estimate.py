@@ -107,11 +107,10 @@ class Estimate:
 
     def vouch(self) -> None:
         """The lay is sound. Readings that no hose explains mean a bad meter: the chart is left."""
-        further = part(self.loss, t.VOUCHED_FURTHER)
-        self.vouched = True
+        again, self.vouched = self.vouched, True
         self.reopen()
         self._find_room()
-        if not -self._room(-1) - further <= self.gap <= self._room(1) + further or self.by_chart:
+        if again or abs(self.gap) > self._room(self.gap):
             self.restart()
             self.vouched = self.by_chart = True
             self._off_chart = muldiv(max(self.loss + self.error, 1), _ON_CHART, self.preset + 1)
