@@ -65,7 +65,9 @@ class Advice:
     def _silence(self, said: int, ticks: int) -> int:
         """Pressure and flow that ask for different things, and go on so, are a reason too."""
         inputs = self._inputs
-        silent = not said and inputs[EXPLANATION] and self._check.reading.steady
+        silent = not said and inputs[EXPLANATION]
+        if not self._check.reading.steady:  # which may yet settle the matter
+            ticks -= ticks >> 2
         self._silent_ticks = min(self._silent_ticks + ticks, t.SILENT_TICKS) if silent else 0
         if self._silent_ticks < t.SILENT_TICKS:
             return 0

@@ -110,7 +110,8 @@ class Estimate:
         again, self.vouched = self.vouched, True
         self.reopen()
         self._find_room()
-        if again or abs(self.gap) > self._room(self.gap):
+        # The room is partly a share of the loss, and so shrinks as a smaller loss is learnt.
+        if again or part(abs(self.gap), WHOLE + 2 * t.VOUCHED_FURTHER) > self._room(self.gap):
             self.restart()
             self.vouched = self.by_chart = True
             self._off_chart = muldiv(max(self.loss + self.error, 1), _ON_CHART, self.preset + 1)

@@ -93,6 +93,7 @@ class Display:
         self._beat = False
         self.chosen_line = 0  # of the line menu
         self.asking = 0  # the kind of question that is on the glass
+        self._asked_at = 0  # the last tick at which the main page had none
 
     def notice(self, screen: "Screen", ticks: int = _NOTICE_TICKS) -> None:
         """Show a screen for a while."""
@@ -168,8 +169,10 @@ class Display:
                 self.asking = 0
             if self._screen is screens.MAIN:
                 if row == 2:
-                    return draw_nozzle(line, self._registers, self.asking)
+                    return draw_nozzle(line, self._registers, self.asking, self._asked_at)
                 self.asking = draw_advice(line, self._registers)
+                if not self.asking:
+                    self._asked_at = self._registers.inputs[regs.TICKS]
                 return None
             if self._screen is screens.ALARM:
                 return self._draw_alarm(row)

@@ -73,18 +73,18 @@ def draw_suspect(line: bytearray, registers: "Registers", misfit: int) -> None:
         line[5] = screens.ONE + suspect - 1
 
 
-def draw_nozzle(line: bytearray, registers: "Registers", asking: int) -> None:
+def draw_nozzle(line: bytearray, registers: "Registers", asking: int, asked_at: int) -> None:
     """A gate that holds the advice up has the line to itself. Otherwise things take turns."""
     inputs = registers.inputs
     number, ticks = inputs[regs.GATE_LINE] - 1, inputs[regs.TICKS]
     gating = inputs[regs.ADVICE_REASON] == regs.ADVICE_REASON_GATE or ticks // _GATE_TICKS & 1
     if asking:
-        turn = ticks // _ANSWER_TICKS % (2 if number < 0 else 3)
-        if inputs[regs.UNACKNOWLEDGED] | inputs[regs.MORE_UNACKNOWLEDGED] and not turn:
+        turn = (ticks - asked_at) // _ANSWER_TICKS % (2 if number < 0 else 3)  # the chart is first
+        if inputs[regs.UNACKNOWLEDGED] | inputs[regs.MORE_UNACKNOWLEDGED] and turn == 1:
             draw(line, screens.ACK_FIRST, registers)  # a held ACK would only silence the alarm
             return
         if turn < 2:
-            draw(line, screens.CHART if turn else screens.ANSWERS[asking - 1], registers)
+            draw(line, screens.ANSWERS[asking - 1] if turn else screens.CHART, registers)
             return
     if number >= 0 and (asking or gating):
         gate = inputs[regs.LINE_GATE + 4 * number]
