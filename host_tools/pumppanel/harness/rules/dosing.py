@@ -29,6 +29,7 @@ _STEADY = 1.1  # the most flow over the least
 _POLYMER_BAND = 0.1
 _FOAM_RICH, _FOAM_RICH_POINTS = 0.3, 1.0  # NFPA 11: whichever is less
 _WORKING_KPA = 1500.0  # the most that need be allowed for, with no reading of the pressure
+_BEYOND_A_PUMP_KPA = 2500.0  # only a bench, holding a flow against a closing valve, gets here
 _DOSE_SHOWN = re.compile(r"[A-Z]+ +(?:(\d+)ppm|(\d\.\d\d)%)")
 
 
@@ -173,7 +174,8 @@ class RightDose:
         fresh = history.since(last.state_known) < SECOND < history.since(last.down)
         on = history.state in DOSING and fresh
         in_service = history.since(last.renewed) <= SECOND
-        if dose != self._dose or in_service or not (on and history.flowing):
+        forced = history.plant.throttle is None and truth.discharge_kpa > _BEYOND_A_PUMP_KPA
+        if dose != self._dose or in_service or forced or not (on and history.flowing):
             samples.clear()
         self._dose = dose
         slip_kpa = truth.discharge_kpa
