@@ -71,6 +71,10 @@ class Advice:
         self._silent_ticks = min(self._silent_ticks + ticks, t.SILENT_TICKS) if silent else 0
         if self._silent_ticks < t.SILENT_TICKS:
             return 0
+        if self._check.estimate.vouched and not self._check.estimate.by_chart:
+            self._check.vouch()  # the operator has answered already
+            self._silent_ticks = 0
+            return 0
         return regs.ADVICE_REASON_CONFIRM_HOSE + (self._check.estimate.error < 0)
 
     def _publish(self, advice: int, reason: int, ticks: int) -> None:

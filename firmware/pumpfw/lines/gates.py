@@ -147,6 +147,8 @@ class Gates:
         step = ratio(abs(new - old), new + 1) if old >= 0 else 0
         if not was_held or (may_move and step > t.GATE_STEP):
             self._moved_ticks, self._step = t.GATING_TICKS >> (1 if not was_held else 9), step
+            estimate = self._check.estimate  # one meter never showed how the lines share the flow
+            estimate.spread = max(estimate.spread, min(step, WHOLE))
             return new
         return old
 
@@ -207,7 +209,8 @@ class Gates:
             if self._outlets.measured & bit:
                 to_move |= bit * (fits and self._is_off(line, pump))
             elif self.guessed & bit:
-                to_move |= bit * (asking and self.at_pump & bit != 0)
+                # The solver takes it to be at this figure, so the operator must always have it.
+                to_move |= bit * ((asking or fits) and self.at_pump & bit != 0)
             elif not self.at_pump & bit:
                 self.flooded |= bit * (inputs[regs.LINE_SHARE + 4 * line] > t.SERVED_FLOW)
             elif self._spare(line, pump) <= t.WORTH_GATING:
