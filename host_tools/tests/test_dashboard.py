@@ -122,6 +122,7 @@ def test_a_serial_board_with_settings_and_a_lost_link(page, tmp_path):
             click(page, "DOSE")
             expect(page.locator("#dosing_state")).to_have_text("running")
 
+            port.unlink()  # first, since another test may be given the terminal that it names
             board.close()
             expect(link).to_contain_text("LINK LOST")
             expect(page.locator("#lost")).to_contain_text("The connection has gone")
@@ -129,7 +130,6 @@ def test_a_serial_board_with_settings_and_a_lost_link(page, tmp_path):
             expect(page.locator("#display")).to_have_text("NO LINK")
             expect(page.get_by_role("button", name="DOSE")).to_be_disabled()
             path = board.enter_context(serve_in_background("--no-jumper"))
-            port.unlink()
             port.symlink_to(path)
             expect(page.locator("#dosing_state")).to_have_text("off")
 

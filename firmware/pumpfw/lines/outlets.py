@@ -126,7 +126,8 @@ class Outlets:
         """Follow each line's valve, and name the line that a misfit comes from."""
         inputs, check, table = self._inputs, self._check, self._table
         way, alarmed = -check.way, check.too_much.active or check.too_little.active
-        if way != self._way and not alarmed:
+        sound = inputs[regs.EXPLANATION] == regs.EXPLANATION_AS_TOLD and check.reading.steady
+        if way != self._way and (sound or not alarmed):
             self._way, self._most, self._naming_ticks = way, _LEAST_CHANGE, _NAMING_TICKS
             inputs[SUSPECT_LINE] = 0
         if inputs[SUSPECT_LINE]:  # soon the operator's hands on the gates will hide the evidence

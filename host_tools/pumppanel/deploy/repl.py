@@ -19,6 +19,7 @@ FEED = "import machine; machine.WDT(timeout=8000)"
 """Code that arms the watchdog, or feeds it if the firmware left it armed."""
 
 _PICO_USB_ID = (0x2E8A, 0x0005)  # Raspberry Pi, MicroPython
+_FULL = "the board's flash is full"
 _CHUNK_BYTES = 1024
 _PATIENCE_S = 5
 _WORK_S = 60  # for code to finish: the emulator on a busy computer outlasts mpremote's 10 s
@@ -102,11 +103,13 @@ class Repl:
                 yield
         except TransportExecError as error:
             cause = error.error_output.strip().splitlines()[-1]
-            raise DeviceError(f"{self.port}: the board raised {cause}") from None
+            full = cause == f"OSError: {errno.ENOSPC}" or "ENOSPC" in cause
+            cause = _FULL if full else f"the board raised {cause}"
+            raise DeviceError(f"{self.port}: {cause}") from None
         except (TransportError, struct.error, SyntaxError, UnicodeError):
             raise DeviceError(f"{self.port}: the board stopped answering") from None
         except OSError as error:
             full = error.errno == errno.ENOSPC
             failed = f"the transfer failed: {explain(error, 'lost')}"
-            cause = "the board's flash is full" if full else failed
+            cause = _FULL if full else failed
             raise DeviceError(f"{self.port}: {cause}") from None
