@@ -120,9 +120,11 @@ class Advice:
             return ADVICE_REASON_TOO_LITTLE_FLOW
         if inputs[PUMP_NEEDED] == UNAVAILABLE or inputs[regs.SATURATED] & regs.SATURATED_NEEDED:
             return regs.ADVICE_REASON_NO_TARGET
-        if explanation and inputs[FLOW]:
+        primed = self._discharge >= t.PRIMED
+        # A trickle that loses less than the gauge can show would fit any hose, or a burst one.
+        if explanation and inputs[FLOW] and (primed or check.estimate.loss >= t.GAUGE_ZERO):
             return 0
-        if self._discharge < t.PRIMED:
+        if not primed:
             return regs.ADVICE_REASON_NO_WATER
         # With no flow nothing shows that the lay is the preset, unless it is lift that stops it.
         lifting = not inputs[FLOW] and self._discharge < inputs[regs.PUMP_IMPLIED] + t.TO_MOVE_WATER
