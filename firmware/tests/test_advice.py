@@ -109,3 +109,13 @@ def test_what_was_learnt_holds_at_another_pressure(bench):
         pump_kpa = solve_flow(ground, flow_lpm * LPM).pump_pa / 1000
         got = bench.wait(5, flow=flow_lpm, discharge=pump_kpa)
         assert (got["explanation"], got.alarms) == ("as-told", set())
+
+
+def test_a_leak_in_hose_that_is_not_yet_learnt_leaves_the_nozzle_unknown(bench):
+    bench.load(PRESET)
+    bench.wait(0.6, flow=0, discharge=0)
+    bench.set(flow_scatter=3, **flowing(PRESET))
+    assert any(bench.run(5)["explanation"] == "as-told" for _ in range(200))
+    bench.wait(0.2)
+    got = bench.wait(2, **flowing(laid(passing=3)))
+    assert (got["lay_state"], got["nozzle_pressure"]) == ("too-much-flow", None)

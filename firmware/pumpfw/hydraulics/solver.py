@@ -139,6 +139,8 @@ class Solver:
         check = self.check
         if not check.recognised and (check.way or check.too_much.active):
             return True
+        if check.way < 0 and check.estimate.spread >= t.LEARNT:  # the gauge, less unknown friction
+            return True
         return self._lay.branched and (check.way > 0 or (check.way < 0 and self.live.valves != 0))
 
     def learn(self, ticks: int) -> None:
