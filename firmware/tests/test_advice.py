@@ -117,5 +117,5 @@ def test_a_leak_in_hose_that_is_not_yet_learnt_leaves_the_nozzle_unknown(bench):
     bench.set(flow_scatter=3, **flowing(PRESET))
     assert any(bench.run(5)["explanation"] == "as-told" for _ in range(200))
     bench.wait(0.2)
-    got = bench.wait(2, **flowing(laid(passing=3)))
+    got = bench.wait(2, **flowing(laid(0.3, passing=3)))
     assert (got["lay_state"], got["nozzle_pressure"]) == ("too-much-flow", None)

@@ -125,7 +125,9 @@ class Proposal:
         inputs, check, gates = self._inputs, self._check, self._gates
         if check.way != self._way:
             self._way = check.way
-            if not check.phases.looked_empty:
+            # A gate that is nearly right can take the reading in and out of what fits.
+            gating = inputs[PROPOSAL] == LINE_VALVE_GATED and check.way >= 0
+            if not (check.phases.looked_empty or gating):
                 self.forget()
         self._refused_ticks += ticks
         if self._refused_ticks > t.REFUSED_TICKS:
@@ -151,7 +153,11 @@ class Proposal:
         if not (check.way > 0 or (asked and not check.way) or unsure):
             self._conclude()
             return False
-        wanted = gates.wanted & gates.flooded or gates.spare
+        wanted = every = gates.wanted & gates.flooded or gates.spare
+        if inputs[PROPOSAL] == LINE_VALVE_GATED and inputs[PROPOSED_LINES] & every:
+            wanted = inputs[PROPOSED_LINES]  # a line at the edge of needing it changes no question
+        while wanted & wanted - 1 and self._refused[LINE_VALVE_GATED] >> wanted & 1:
+            wanted = wanted - 1 & every  # only some of them may have been gated
         self._wanted = 0 if check.phases.looked_empty else wanted
         flowing = self._flowing = self._unpredicted = (1 << self._lay.lines) - 1 & ~shut
         able = (flowing if check.way > 0 else unsure) & ~(self._outlets.passing | self._not_shut)

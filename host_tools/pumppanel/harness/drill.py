@@ -29,6 +29,10 @@ _YARD = {
 }
 
 
+class NotProved(InputError):
+    """The drill did not end in a proof."""
+
+
 def _lays(scenario: Scenario) -> Iterator[tuple[int, Lay]]:
     """Each preset with nozzles, by the names that the rig knows its sections by if it has any."""
     settings = factory_settings() | scenario.settings
@@ -58,11 +62,11 @@ def proofs(
         with playing(drill) as player:
             device = player.rig.device
             if not has_estimate(device):
-                raise InputError(f"{scenario.path}: proven: this firmware cannot prove a preset")
+                raise NotProved(f"{scenario.path}: proven: this firmware cannot prove a preset")
             while device.get("proved") == "no":
                 if player.finished:
                     shown = player.rig.display[1].strip()
-                    raise InputError(
+                    raise NotProved(
                         f'{scenario.path}: proven: the drill of preset {slot} ends at "{shown}"'
                     )
                 until = player.frame + FRAMES_PER_S

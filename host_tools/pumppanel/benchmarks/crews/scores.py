@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pumppanel.benchmarks.crews.jobs import Job
 from pumppanel.harness import rules, scenario
+from pumppanel.harness.drill import NotProved
 from pumppanel.harness.runner import Target, playing
 from pumppanel.rigs.rig import Rig
 from pumppanel_sim import pins
@@ -142,7 +143,13 @@ def play(job: Job, operator: str, target: Target) -> Play:
 
 
 def play_both(target: Target, job: Job) -> Outcome:
-    return Outcome(job, play(job, "answers", target), play(job, "chart", target))
+    """A truck whose drill gives no proof goes to its job without one."""
+    try:
+        panel = play(job, "answers", target)
+    except NotProved:
+        job = replace(job, tables=job.tables | {"proven": False})
+        panel = play(job, "answers", target)
+    return Outcome(job, panel, play(job, "chart", target))
 
 
 def _share(part: float, whole: float) -> float | None:
