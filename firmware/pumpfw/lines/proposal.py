@@ -218,6 +218,8 @@ class Proposal:
         if self._gated_ticks >= t.NAMING_TICKS:
             self._adopt(LINE_VALVE_GATED, wanted)
             return True
+        if self._score < t.LAST_SCORE and flow < part(self._gated, WHOLE - t.NEW_FLOW_ERROR):
+            return False  # no gating takes so much, so even a question that stands gives way
         misfit = self._misfit(flow, self._gated, self._flowing)
         misfit = min(misfit, t.LAST_SCORE)
         self._offer(LINE_VALVE_GATED, wanted, t.GATED_SCORE + part(WHOLE - t.GATED_SCORE, misfit))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import groupby
+from statistics import mode
 from typing import TYPE_CHECKING
 
 from pumppanel.files import layfile, plots
@@ -68,10 +69,10 @@ def outcome(spell: list[Moment]) -> Moment:
 
 def words(spell: list[Moment]) -> str:
     """What the display said early in a spell, before any alarm took its turn."""
-    lines = (" ".join(moment.display[1].split()) for moment in spell[_BRIEFEST - 5 :])
-    first = next(lines)
+    lines = [" ".join(moment.display[1].split()) for moment in spell[_BRIEFEST - 5 :]]
+    questions = [line for line in lines if "?" in line]
     # It takes the panel a moment to name a fault.
-    return first if spell[0].advice != "none" else next((x for x in lines if "?" in x), first)
+    return mode(questions) if questions and spell[0].advice == "none" else lines[0]
 
 
 def draw(demo: AdviceDemo, panel: "Axes") -> None:
