@@ -8,20 +8,18 @@ from functools import lru_cache
 
 from pumppanel.harness import hands
 from pumppanel.harness.preparation import factory_settings
+from pumppanel.harness.rules.told import with_shut
 from pumppanel.harness.scenario import Scenario
 from pumppanel_sim.hydraulics import PPM, Dose, Lay, Solution, pump_gated
 from pumppanel_sim.plant import Plant
-from pumppanel_sim.plant.ordinary import crews
+from pumppanel_sim.plant.ordinary import open_nozzles
 
 
 @lru_cache(maxsize=64)
 def _planned(lay: Lay, flowing: frozenset[str]) -> Solution | None:
     """The planner's answer with only these nozzles open. An open end has none."""
-    sections = tuple(
-        replace(s, nozzle=s.nozzle.scaled(0)) if s.nozzle and s.name not in flowing else s
-        for s in lay.sections
-    )
-    return None if lay.open_ends else pump_gated(replace(lay, sections=sections))
+    shut = {section.name for section in lay.sections} - flowing
+    return None if lay.open_ends else pump_gated(with_shut(lay, shut))
 
 
 def _dose(scenario: Scenario) -> Dose | None:
@@ -50,7 +48,7 @@ class ChartOperator:
         self._gate_wait -= 1
         if min(self._throttle_wait, self._gate_wait) > 0 or plant.throttle is None or not self._lay:
             return
-        flowing = frozenset(crews(plant))
+        flowing = frozenset(open_nozzles(plant))
         chart = None if plant.truth.charging else _planned(self._lay, flowing)
         if self._throttle_wait <= 0:
             self._throttle_wait = self._rng.randint(*hands.REACTION_FRAMES)

@@ -11,6 +11,7 @@ from pumppanel.rigs.rig import POLLED_WORDS, Rig
 from pumppanel_sim import pins
 from pumppanel_sim.hydraulics import Lay
 from pumppanel_sim.plant import Plant
+from pumppanel_sim.plant.ordinary import open_nozzles
 
 DISPLAY_LINES = ("display1", "display2", "display3", "display4")
 OFF_ON = ("off", "on")
@@ -132,16 +133,10 @@ def nozzle_shares(plant: Plant) -> dict[str, float]:
     """Each open nozzle's pressure over its rating; an automatic's flow over the flow wanted."""
     truth, shares = plant.truth, {}
     results = truth.solution.sections if truth.solution else {}
-    shut: set[str] = set()
-    for section in plant.lay.ordered if plant.lay else ():
-        name, nozzle = section.name, section.nozzle
-        fed = not shut.issuperset(section.feeders) if section.feeders else plant.gates.get(name, 1)
-        if not fed or not plant.valves.get(name, 1.0):
-            shut.add(name)
-        elif nozzle and nozzle.coefficient:
-            shares[name] = 1000 * truth.nozzle_kpa.get(name, 0.0) / nozzle.rated_pa
-            if nozzle.range_m3s and shares[name]:
-                shares[name] = results[name].outlet_m3s / nozzle.rated_m3s
+    for name, nozzle in open_nozzles(plant).items():
+        shares[name] = 1000 * truth.nozzle_kpa.get(name, 0.0) / nozzle.rated_pa
+        if nozzle.range_m3s and shares[name]:
+            shares[name] = results[name].outlet_m3s / nozzle.rated_m3s
     return shares
 
 

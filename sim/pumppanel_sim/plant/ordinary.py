@@ -6,7 +6,7 @@ The hose's range follows makers' figures, and the rest are assumptions. None of 
 import random
 from dataclasses import dataclass, replace
 
-from pumppanel_sim.hydraulics import Lay
+from pumppanel_sim.hydraulics import Lay, Nozzle
 from pumppanel_sim.plant.loop import Plant
 from pumppanel_sim.plant.parameters import ROUGH, RigParameters
 
@@ -34,20 +34,28 @@ class Crew:
         return SERVED_FLOW[0] <= self.flow <= SERVED_FLOW[1] and self.pressure < MOST_PRESSURE
 
 
-def crews(plant: Plant) -> dict[str, Crew]:
+def open_nozzles(plant: Plant) -> dict[str, Nozzle]:
     """By the name of its section, each nozzle that no valve or gate has shut off."""
-    solution, found = plant.truth.solution, {}
+    found = {}
     shut: set[str] = set()
     for section in plant.lay.ordered if plant.lay else ():
         name, nozzle = section.name, section.nozzle
-        fed = not shut.issuperset(section.feeders) if section.parent else plant.gates.get(name, 1)
+        fed = not shut.issuperset(section.feeders) if section.feeders else plant.gates.get(name, 1)
         if not fed or not plant.valves.get(name, 1.0):
             shut.add(name)
         elif nozzle and nozzle.coefficient:
-            result = solution.sections.get(name) if solution else None
-            flow_m3s, nozzle_pa = (result.outlet_m3s, result.nozzle_pa) if result else (0.0, None)
-            flow = 0.0 if nozzle_pa is None or nozzle_pa <= 0 else flow_m3s / nozzle.rated_m3s
-            found[name] = Crew(flow, (nozzle_pa or 0.0) / nozzle.rated_pa)
+            found[name] = nozzle
+    return found
+
+
+def crews(plant: Plant) -> dict[str, Crew]:
+    """What each of the open nozzles gets, by the name of its section."""
+    solution, found = plant.truth.solution, {}
+    for name, nozzle in open_nozzles(plant).items():
+        result = solution.sections.get(name) if solution else None
+        flow_m3s, nozzle_pa = (result.outlet_m3s, result.nozzle_pa) if result else (0.0, None)
+        flow = 0.0 if nozzle_pa is None or nozzle_pa <= 0 else flow_m3s / nozzle.rated_m3s
+        found[name] = Crew(flow, (nozzle_pa or 0.0) / nozzle.rated_pa)
     return found
 
 
